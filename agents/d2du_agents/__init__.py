@@ -1,0 +1,53 @@
+"""Baselines, the PPO agent and comparison reports for the D2DU environments.
+
+The names in `__all__` are public. Submodules are private.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from d2du_agents.baselines.bound import upper_bound
+    from d2du_agents.baselines.milp import MilpResult, solve_milp
+    from d2du_agents.baselines.stability import blocking_pairs
+    from d2du_agents.methods import METHODS, make_policy, solve
+    from d2du_agents.ppo.vec_env import make_sb3_vec_env
+    from d2du_agents.report.comparison import evaluate
+    from d2du_agents.seeds import cell_seeds
+
+__all__ = [
+    "METHODS",
+    "MilpResult",
+    "blocking_pairs",
+    "cell_seeds",
+    "evaluate",
+    "make_policy",
+    "make_sb3_vec_env",
+    "solve",
+    "solve_milp",
+    "upper_bound",
+]
+
+# Imported on first use: pandas and HiGHS are slow to load, and torch may not be installed.
+_MODULES = {
+    "METHODS": "methods",
+    "MilpResult": "baselines.milp",
+    "blocking_pairs": "baselines.stability",
+    "cell_seeds": "seeds",
+    "evaluate": "report.comparison",
+    "make_policy": "methods",
+    "make_sb3_vec_env": "ppo.vec_env",
+    "solve": "methods",
+    "solve_milp": "baselines.milp",
+    "upper_bound": "baselines.bound",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _MODULES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(importlib.import_module(f"{__name__}.{_MODULES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

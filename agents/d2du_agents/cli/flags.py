@@ -1,0 +1,77 @@
+"""Flags that several commands share: which cells to use, and parsing itself."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, make_dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, TypeVar
+
+import tyro
+
+import d2du_env
+from d2du_env._checks import Settings
+from d2du_env.envs.source import CellSource
+from d2du_env.radio.scenario import PRESETS, Scenario
+
+_Flags = TypeVar("_Flags")
+
+
+def parse(flags: type[_Flags], command: str, arguments: Sequence[str]) -> _Flags:
+    """Fill a dataclass from the arguments. Nested dataclasses give flags with no prefix."""
+    config = (tyro.conf.OmitArgPrefixes, tyro.conf.FlagCreatePairsOff)
+    return tyro.cli(flags, prog=f"d2du {command}", args=list(arguments), config=config)
+
+
+def optional_flags(settings: type[Settings], *, without: Sequence[str] = ()) -> type:
+    """A dataclass with a flag for each setting, which is None unless the user gives it."""
+    fields: list[Any] = []
+    for name, setting in settings.model_fields.items():
+        if name not in without:
+            kind: Any = setting.annotation
+            described = tyro.conf.arg(
+                help=setting.description,
+                help_behavior_hint=f"(default: {setting.default})",
+                metavar=kind.__name__.upper() if kind in (int, float) else None,
+            )
+            fields.append((name, Annotated[kind | None, described], field(default=None)))
+    return make_dataclass(settings.__name__, fields, frozen=True, namespace={"__doc__": " "})
+
+
+def given(flags: object) -> dict[str, Any]:
+    """The settings that the user gave, from a dataclass made by `optional_flags`."""
+    return {name: value for name, value in vars(flags).items() if value is not None}
+
+
+if TYPE_CHECKING:
+    _ScenarioFlags = object
+else:
+    _ScenarioFlags = optional_flags(Scenario, without=["path_loss"])
+
+
+@dataclass(frozen=True)
+class CellFlags:
+    """Which cells to use."""
+
+    scenario: str | None = None
+    """A preset (small, paper, large) or a TOML file. Flags override it. The default is paper."""
+    layout: Path | None = None
+    """A CSV file of device positions, over which channels are drawn."""
+    instances: Path | None = None
+    """A .npz or .mat instance, or a folder of them, in place of a scenario."""
+    settings: _ScenarioFlags = field(default_factory=_ScenarioFlags)
+
+    def environment_arguments(self) -> dict[str, Any]:
+        """For `gym.make`: either `instances`, or a `scenario` and its `layout` or None."""
+        changes = given(self.settings)
+        if self.instances is not None:
+            if self.scenario is not None or self.layout is not None or changes:
+                raise ValueError(
+                    "--instances gives whole cells: leave out --scenario, --layout and settings"
+                )
+            return {"instances": d2du_env.load_instances(self.instances)}
+        scenario: Scenario | str | None = self.scenario
+        if self.scenario is not None and self.scenario not in PRESETS:
+            path = Path(self.scenario)
+            if path.suffix or path.exists():
+                scenario = d2du_env.load_scenario(path)
+        layout = None if self.layout is None else d2du_env.load_layout(self.layout)
+        return {"scenario": CellSource(scenario, layout, **changes).scenario, "layout": layout}

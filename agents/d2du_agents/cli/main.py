@@ -1,0 +1,51 @@
+"""The `d2du` command: picks a subcommand, and turns bad input into one line."""
+
+import importlib
+import sys
+from collections.abc import Sequence
+from importlib.metadata import version
+
+from d2du_env._checks import one_of
+
+_COMMANDS = {
+    "train": "train a PPO agent",
+    "evaluate": "compare methods and agents on the same cells, and write a report",
+    "solve": "allocate one cell with one method",
+    "render": "write an episode as a GIF",
+    "reproduce": "regenerate the paper's result figures",
+}
+_EXTRAS = {
+    "torch": "train",
+    "stable_baselines3": "train",
+    "sb3_contrib": "train",
+    "tensorboard": "train",
+    "distributed": "cluster",
+}
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Returns the exit status."""
+    command, *arguments = list(sys.argv[1:] if argv is None else argv) or ["--help"]
+    if command in ("-h", "--help", "--version"):
+        print(version("d2du") if command == "--version" else _usage())
+        return 0
+    try:
+        module = importlib.import_module(f"d2du_agents.cli.{one_of('command', command, _COMMANDS)}")
+        return module.main(arguments) or 0
+    except ModuleNotFoundError as error:
+        extra = _EXTRAS.get((error.name or "").partition(".")[0])
+        if extra is None:
+            raise
+        message = f'this needs the {extra} extra; in the checkout, run: pip install ".[{extra}]"'
+    except (ValueError, OSError) as error:
+        message = str(error)
+    except KeyboardInterrupt:
+        print("d2du: interrupted", file=sys.stderr)
+        return 130
+    print(f"d2du: error: {message}", file=sys.stderr)
+    return 2
+
+
+def _usage() -> str:
+    lines = [f"  {command:<11}{purpose}" for command, purpose in _COMMANDS.items()]
+    return "\n".join(["usage: d2du COMMAND [--help] [OPTIONS]", "", "commands:", *lines])

@@ -1,0 +1,1 @@
+"""The PPO agent: its network, training and stored weights."""

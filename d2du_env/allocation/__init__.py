@@ -1,0 +1,1 @@
+"""The compiled core: rates, penalty, legality and moves on an allocation."""

@@ -1,0 +1,43 @@
+"""The paper's Wi-Fi penalty, in metres.
+
+A user on the unlicensed band pays its least weight beside any other such user, or its disc's
+diameter if none overlaps it. `n_unlicensed` [U] counts each user's unlicensed subchannels.
+"""
+
+import numpy as np
+
+from d2du_env.allocation.compiler import inline, routine
+from d2du_env.allocation.state import NOBODY, Cell
+
+
+@inline
+def own_penalty_m(cell: Cell, n_unlicensed: np.ndarray, user: int, ignoring: int) -> float:
+    """What the user pays, or would pay, on the unlicensed band."""
+    for neighbour in cell.neighbours[user]:
+        if neighbour == NOBODY:
+            break
+        if n_unlicensed[neighbour] > 0 and neighbour != ignoring:
+            return cell.weight_m[user, neighbour]
+    return cell.weight_m[user, user]
+
+
+@inline
+def presence_m(cell: Cell, n_unlicensed: np.ndarray, user: int) -> float:
+    """The total penalty with the user on the unlicensed band, less the total without it."""
+    added_m = own_penalty_m(cell, n_unlicensed, user, NOBODY)
+    for neighbour in cell.neighbours[user]:
+        if neighbour == NOBODY:
+            break
+        if n_unlicensed[neighbour] > 0:
+            without_m = own_penalty_m(cell, n_unlicensed, neighbour, user)
+            added_m += min(0.0, cell.weight_m[neighbour, user] - without_m)
+    return added_m
+
+
+@routine
+def total_penalty_m(cell: Cell, n_unlicensed: np.ndarray) -> float:
+    total_m = 0.0
+    for user in range(len(n_unlicensed)):
+        if n_unlicensed[user] > 0:
+            total_m += own_penalty_m(cell, n_unlicensed, user, NOBODY)
+    return total_m

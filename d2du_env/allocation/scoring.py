@@ -1,0 +1,98 @@
+"""Scoring a finished allocation."""
+
+from dataclasses import dataclass, field, fields
+from typing import Any
+
+import numpy as np
+
+from d2du_env.allocation import penalty, rates
+from d2du_env.allocation.compiler import kernel
+from d2du_env.allocation.coverage import covered_share
+from d2du_env.allocation.feasibility import as_allocation
+from d2du_env.allocation.state import NOBODY, Cell, cell_of
+from d2du_env.radio.instance import Instance
+
+
+@dataclass(frozen=True, kw_only=True)
+class Score:
+    """Rates are in bit/s/Hz of one licensed subchannel unless the name says otherwise."""
+
+    objective: float  # sum_rate - λ × penalty_m
+    sum_rate: float
+    sum_rate_mbps: float
+    penalty_m: float
+    wifi_blocked_share: float  # of the cell's area, inside an unlicensed user's disc
+    lte_rate: float
+    d2d_rate: float
+    licensed_links: int
+    unlicensed_links: int
+    lte_served: int
+    d2d_served: int
+    sinr: np.ndarray = field(repr=False, compare=False)  # [U, S] linear; 0 where no link
+    link_rate: np.ndarray = field(repr=False, compare=False)  # [U, S]
+    user_rate: np.ndarray = field(repr=False, compare=False)  # [U]
+
+    def summary(self) -> dict[str, float]:
+        """The fields that are single numbers."""
+        return {item.name: getattr(self, item.name) for item in fields(self) if item.repr}
+
+
+def score(instance: Instance, allocation: Any) -> Score:
+    """Score any boolean [U, S] allocation. Whether it is feasible is for `violations` to say."""
+    allocation = as_allocation(instance, allocation)
+    return score_cell(instance, cell_of(instance), allocation)
+
+
+def score_cell(instance: Instance, cell: Cell, allocation: np.ndarray) -> Score:
+    """`score` for a caller that has the instance's Cell and a checked allocation."""
+    n_lte, n_licensed = instance.n_lte, instance.n_licensed
+    n_unlicensed = allocation[:, n_licensed:].sum(axis=1, dtype=np.int64)
+    sinr = np.zeros(allocation.shape)
+    penalty_m = _fill_sinr(cell, allocation, n_unlicensed, sinr, np.empty_like(n_unlicensed))
+    link_rate = cell.width * np.log2(1.0 + sinr)
+    user_rate = link_rate.sum(axis=1)
+    sum_rate = float(user_rate.sum())
+    served, unlicensed = allocation.any(axis=1), n_unlicensed > 0
+    return Score(
+        objective=sum_rate - instance.wifi_sensitivity * penalty_m,
+        sum_rate=sum_rate,
+        sum_rate_mbps=sum_rate * float(instance.bandwidth_hz[0]) / 1e6,
+        penalty_m=penalty_m,
+        wifi_blocked_share=covered_share(
+            instance.tx_xy_m[unlicensed],
+            instance.interference_radius_m[unlicensed],
+            instance.cell_radius_m,
+        ),
+        lte_rate=float(user_rate[:n_lte].sum()),
+        d2d_rate=float(user_rate[n_lte:].sum()),
+        licensed_links=int(np.count_nonzero(allocation[:, :n_licensed])),
+        unlicensed_links=int(n_unlicensed.sum()),
+        lte_served=int(np.count_nonzero(served[:n_lte])),
+        d2d_served=int(np.count_nonzero(served[n_lte:])),
+        sinr=sinr,
+        link_rate=link_rate,
+        user_rate=user_rate,
+    )
+
+
+@kernel
+def _fill_sinr(
+    cell: Cell,
+    allocation: np.ndarray,
+    n_unlicensed: np.ndarray,
+    sinr: np.ndarray,
+    members: np.ndarray,
+) -> float:
+    """Returns the penalty. `members` is room for one subchannel's group."""
+    n_users, n_subchannels = allocation.shape
+    for subchannel in range(n_subchannels):
+        load = 0
+        for user in range(n_users):
+            if allocation[user, subchannel]:
+                members[load] = user
+                load += 1
+        group = members[:load]
+        for user in group:
+            disturbance_mw = rates.disturbance_mw(cell, subchannel, group, user, NOBODY)
+            sinr[user, subchannel] = cell.signal_mw[subchannel, user] / disturbance_mw
+    return penalty.total_penalty_m(cell, n_unlicensed)

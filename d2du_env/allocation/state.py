@@ -1,0 +1,140 @@
+"""The arrays that compiled code works on. U users, S subchannels, Vs seats, Vu holdings."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from d2du_env.allocation.compiler import inline
+from d2du_env.radio.arrays import freeze
+from d2du_env.radio.instance import Dimensions, Instance
+from d2du_env.radio.placement import distances_m
+
+# As an index, NOBODY picks the extra last column of the tables that have one per user.
+# Numba would compile each function again for a plain int constant.
+NOBODY: Any = np.int64(-1)
+NOTHING: Any = np.int64(-1)
+ILLEGAL = -np.inf
+TOLERANCE = 1e-9  # smaller gains are rounding error
+
+
+class Cell(NamedTuple):
+    """An Instance as kernels read it. In a batch, each field has a leading axis of cells."""
+
+    n_lte: Any
+    n_licensed: Any
+    wifi_sensitivity: Any
+    received_mw: np.ndarray  # [S, U, U]
+    signal_mw: np.ndarray  # [S, U] its diagonal
+    floor_mw: np.ndarray  # [S, U] noise plus Wi-Fi
+    width: np.ndarray  # [S] bandwidth, in licensed subchannels
+    may_use_unlicensed: np.ndarray  # [U]
+    weight_m: np.ndarray  # [U, U] the paper's f(i|j); on the diagonal, i's weight alone
+    neighbours: np.ndarray  # [U, U] users whose discs overlap i's, by weight, then NOBODY
+
+
+class State(NamedTuple):
+    """An allocation and the tables that follow from it."""
+
+    allocation: np.ndarray  # [U, S] bool
+    seats: np.ndarray  # [S, Vs] occupants in ascending order, then NOBODY
+    load: np.ndarray  # [S] seats taken
+    held: np.ndarray  # [U, Vu] subchannels in ascending order, then NOTHING
+    n_held: np.ndarray  # [U]
+    n_unlicensed: np.ndarray  # [U] how many of those are unlicensed
+    link_rate: np.ndarray  # [S, Vs] each occupant's rate
+    # [S, Vs, U + 1] change in the subchannel's rate if that user, or NOBODY, had that seat
+    seat_gain: np.ndarray
+    presence_m: np.ndarray  # [U] total penalty with the user unlicensed, less that without
+    scratch: np.ndarray  # [at least Vs + 1 and 6, U + 1]
+
+
+class Move(NamedTuple):
+    """`user` leaves subchannel `give` for `partner`'s seat on `take`, and they trade places."""
+
+    user: int
+    give: int  # or NOTHING
+    take: int  # or NOTHING
+    partner: int  # or NOBODY
+
+
+def cell_of(instance: Instance) -> Cell:
+    radius_m = instance.interference_radius_m
+    own_m, larger_by_m = radius_m[:, None], radius_m[:, None] - radius_m
+    distance_m = distances_m(instance.tx_xy_m, instance.tx_xy_m)
+    np.fill_diagonal(distance_m, np.inf)
+    weight_m = np.minimum(
+        np.maximum(distance_m + larger_by_m, 2 * np.maximum(larger_by_m, 0)), 2 * own_m
+    )
+    overlaps = distance_m < own_m + radius_m
+    neighbours = np.where(overlaps, weight_m, np.inf).argsort(axis=1)
+    neighbours[np.arange(instance.n_users) >= overlaps.sum(axis=1)[:, None]] = NOBODY
+    return Cell(
+        n_lte=instance.n_lte,
+        n_licensed=instance.n_licensed,
+        wifi_sensitivity=instance.wifi_sensitivity,
+        received_mw=instance.received_mw,
+        signal_mw=freeze(instance.received_mw.diagonal(axis1=1, axis2=2).copy()),
+        floor_mw=freeze(instance.wifi_mw + instance.noise_mw[:, None]),
+        width=freeze(instance.bandwidth_hz / instance.bandwidth_hz[0]),
+        may_use_unlicensed=instance.may_use_unlicensed,
+        weight_m=freeze(weight_m),
+        neighbours=freeze(neighbours),
+    )
+
+
+def new_state(dimensions: Dimensions, *batch: int) -> State:
+    """Arrays with nobody seated. `moves.rebuild` must fill the tables before they are read."""
+    n_users, n_subchannels, n_seats, max_held = dimensions
+    return State(
+        allocation=np.zeros((*batch, n_users, n_subchannels), dtype=bool),
+        seats=np.zeros((*batch, n_subchannels, n_seats), dtype=np.int64),
+        load=np.zeros((*batch, n_subchannels), dtype=np.int64),
+        held=np.zeros((*batch, n_users, max_held), dtype=np.int64),
+        n_held=np.zeros((*batch, n_users), dtype=np.int64),
+        n_unlicensed=np.zeros((*batch, n_users), dtype=np.int64),
+        link_rate=np.zeros((*batch, n_subchannels, n_seats)),
+        seat_gain=np.zeros((*batch, n_subchannels, n_seats, n_users + 1)),
+        presence_m=np.zeros((*batch, n_users)),
+        scratch=np.zeros((*batch, max(n_seats + 1, 6), n_users + 1)),
+    )
+
+
+@inline
+def cell_at(cells: Cell, index: int) -> Cell:
+    return Cell(
+        cells.n_lte[index],
+        cells.n_licensed[index],
+        cells.wifi_sensitivity[index],
+        cells.received_mw[index],
+        cells.signal_mw[index],
+        cells.floor_mw[index],
+        cells.width[index],
+        cells.may_use_unlicensed[index],
+        cells.weight_m[index],
+        cells.neighbours[index],
+    )
+
+
+@inline
+def state_at(states: State, index: int) -> State:
+    return State(
+        states.allocation[index],
+        states.seats[index],
+        states.load[index],
+        states.held[index],
+        states.n_held[index],
+        states.n_unlicensed[index],
+        states.link_rate[index],
+        states.seat_gain[index],
+        states.presence_m[index],
+        states.scratch[index],
+    )
+
+
+@inline
+def seat_of(state: State, subchannel: int, user: int) -> int:
+    """The user's seat; for NOBODY, the first empty one."""
+    seat = 0
+    while state.seats[subchannel, seat] != user:
+        seat += 1
+    return seat

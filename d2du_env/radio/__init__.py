@@ -1,0 +1,1 @@
+"""The radio model: from a Scenario to an Instance."""

@@ -1,0 +1,50 @@
+"""Validated read-only arrays, for the immutable types."""
+
+from typing import Any
+
+import numpy as np
+
+
+def frozen_array(
+    name: str, value: Any, shape: tuple[int | None, ...], low: float, high: float
+) -> np.ndarray:
+    """`value` as read-only float64 within [low, high]. None in `shape` is any length."""
+    try:
+        array = np.asarray(value)
+    except ValueError:
+        raise ValueError(f"{name} must be a rectangular array of numbers") from None
+    if array.dtype.kind not in "biuf":
+        raise ValueError(f"{name} must hold real numbers, got {array.dtype}")
+    if array.size == 0 and shape[0] is None:
+        array = array.reshape([length or 0 for length in shape])
+    if array.ndim != len(shape) or any(
+        wanted not in (None, length) for wanted, length in zip(shape, array.shape, strict=True)
+    ):
+        expected = ", ".join("any" if length is None else str(length) for length in shape)
+        raise ValueError(f"{name} must have shape ({expected}), got {array.shape}")
+    if array.size and not (low <= array.min() and array.max() <= high):
+        raise ValueError(_first_bad_value(name, array, low, high))
+    # Sharing what nobody can write to keeps a large channel tensor in memory once.
+    shareable = array.flags.owndata and array.flags.c_contiguous and not array.flags.writeable
+    if not (shareable and array.dtype == np.float64):
+        array = np.array(array, dtype=np.float64, order="C")
+    return freeze(array)
+
+
+def freeze(array: np.ndarray) -> np.ndarray:
+    array.flags.writeable = False
+    return array
+
+
+def _first_bad_value(name: str, array: np.ndarray, low: float, high: float) -> str:
+    index = np.unravel_index(np.argmin((array >= low) & (array <= high)), array.shape)
+    value = float(array[index])
+    where = f"{name}[{', '.join(map(str, index))}]" if index else name
+    if not np.isfinite(value):
+        return f"{where} is {'NaN' if np.isnan(value) else 'infinite'}; it must be finite"
+    if value < 0 and name.endswith("_mw"):
+        return (
+            f"{where} is negative ({value:g}), which looks like dB or dBm; "
+            "powers are in mW: convert with 10 ** (dbm / 10)"
+        )
+    return f"{where} is {value:g}; it must be from {low:g} to {high:g}"

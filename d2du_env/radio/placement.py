@@ -1,0 +1,99 @@
+"""Where the devices are. The base station is at the origin."""
+
+from dataclasses import dataclass, fields
+from typing import Any
+
+import numpy as np
+
+from d2du_env.radio import limits
+from d2du_env.radio.arrays import frozen_array
+from d2du_env.radio.scenario import Scenario
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Layout:
+    """Fixed positions, each [n, 2] in metres. Shadowing, fading and stations are drawn."""
+
+    lte_xy_m: np.ndarray = ()  # type: ignore[assignment]
+    d2d_tx_xy_m: np.ndarray = ()  # type: ignore[assignment]
+    d2d_rx_xy_m: np.ndarray = ()  # type: ignore[assignment]
+    access_point_xy_m: np.ndarray = ()  # type: ignore[assignment]
+
+    def __post_init__(self) -> None:
+        far_m = limits.MAX_DISTANCE_M
+        for field in fields(self):
+            array = frozen_array(field.name, getattr(self, field.name), (None, 2), -far_m, far_m)
+            object.__setattr__(self, field.name, array)
+        if len(self.d2d_tx_xy_m) != len(self.d2d_rx_xy_m):
+            raise ValueError(
+                f"d2d_tx_xy_m has {len(self.d2d_tx_xy_m)} rows but d2d_rx_xy_m has "
+                f"{len(self.d2d_rx_xy_m)}; each transmitter needs one receiver"
+            )
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Layout) and all(
+            np.array_equal(xy_m, getattr(other, name)) for name, xy_m in vars(self).items()
+        )
+
+
+def fit_to_layout(scenario: Scenario, layout: Layout | None) -> Scenario:
+    """The scenario with the layout's device counts. The cell must hold its transmitters."""
+    if layout is None:
+        return scenario
+    if not isinstance(layout, Layout):
+        raise TypeError(f"layout must be a Layout, got {layout!r}; read a file with load_layout")
+    tx_xy_m = np.vstack([layout.lte_xy_m, layout.d2d_tx_xy_m])
+    farthest_m = np.hypot(*tx_xy_m.T).max(initial=0.0)
+    if farthest_m > scenario.cell_radius_m * (1 + 1e-9):
+        raise ValueError(
+            f"the layout has a transmitter {farthest_m:.1f} m from the base station at the "
+            f"origin, outside cell_radius_m = {scenario.cell_radius_m:g}; raise cell_radius_m"
+        )
+    counts: dict[str, Any] = {
+        "n_lte": len(layout.lte_xy_m),
+        "n_d2d": len(layout.d2d_tx_xy_m),
+        "n_access_points": len(layout.access_point_xy_m),
+    }
+    unchanged = all(getattr(scenario, name) == count for name, count in counts.items())
+    return scenario if unchanged else scenario.replace(**counts)
+
+
+def place_users(
+    scenario: Scenario, layout: Layout | None, rng: np.random.Generator
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each user's transmitter and receiver, [U, 2] each."""
+    rx_xy_m = np.zeros((scenario.n_users, 2))
+    if layout is not None:
+        rx_xy_m[scenario.n_lte :] = layout.d2d_rx_xy_m
+        return np.vstack([layout.lte_xy_m, layout.d2d_tx_xy_m]), rx_xy_m
+    # One draw for both kinds, so a seed fixes the positions whichever kind the users are.
+    tx_xy_m = uniform_in_disc(rng, scenario.cell_radius_m, scenario.n_users)
+    offset_m = uniform_in_disc(rng, scenario.d2d_radius_m, scenario.n_d2d)
+    rx_xy_m[scenario.n_lte :] = tx_xy_m[scenario.n_lte :] + offset_m
+    return tx_xy_m, rx_xy_m
+
+
+def place_wifi(
+    scenario: Scenario, layout: Layout | None, rng: np.random.Generator
+) -> tuple[np.ndarray, np.ndarray]:
+    """Access points [Q, 2] and their stations [Q, F, 2]."""
+    n_access_points, n_stations = scenario.n_access_points, scenario.stations_per_access_point
+    if layout is None:
+        access_point_xy_m = uniform_in_disc(rng, scenario.cell_radius_m, n_access_points)
+    else:
+        access_point_xy_m = layout.access_point_xy_m
+    offset_m = uniform_in_disc(rng, scenario.access_point_radius_m, n_access_points * n_stations)
+    return access_point_xy_m, access_point_xy_m[:, None] + offset_m.reshape(-1, n_stations, 2)
+
+
+def uniform_in_disc(rng: np.random.Generator, radius_m: float, count: int) -> np.ndarray:
+    area_share, turn = rng.random((count, 2)).T
+    points = radius_m * np.sqrt(area_share) * np.exp(2j * np.pi * turn)
+    return points.view(np.float64).reshape(count, 2)
+
+
+def distances_m(from_xy_m: np.ndarray, to_xy_m: np.ndarray) -> np.ndarray:
+    """[i, j]: from point i of the first to point j of the second."""
+    dx_m = from_xy_m[:, 0, None] - to_xy_m[:, 0]
+    dy_m = from_xy_m[:, 1, None] - to_xy_m[:, 1]
+    return np.sqrt(dx_m * dx_m + dy_m * dy_m)
