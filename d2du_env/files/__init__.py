@@ -1,0 +1,1 @@
+"""Users' files: scenarios, layouts and whole instances."""
