@@ -119,7 +119,8 @@ def _fill_move_gains(cell: Cell, state: State, user: int, gains: np.ndarray) -> 
         for seat in range(n_seats):
             take_gains[subchannel * n_seats + seat] = state.seat_gain[subchannel, seat, user]
     gains[(state.n_held[user] + 1) * n_takes :] = ILLEGAL
-    holding_gains, partner_gains = state.scratch[0:2], state.scratch[2]
+    holding_gains, no_gains = state.scratch[0:2], state.scratch[2]
+    no_gains.fill(0.0)
     last_band = -2
     for give in range(state.n_held[user], -1, -1):
         given = NOTHING if give == 0 else state.held[user, give - 1]
@@ -129,13 +130,11 @@ def _fill_move_gains(cell: Cell, state: State, user: int, gains: np.ndarray) -> 
             last_band = band
         row = gains[give * n_takes : (give + 1) * n_takes]
         if give == 0:
-            row[0] = 0.0
-            partner_gains.fill(0.0)
+            row[0], partner_gains = 0.0, no_gains
         else:
             row[0] = moves.move_gain(cell, state, Move(user, given, NOTHING, NOBODY))
             partner_gains = state.seat_gain[given, seat_of(state, given, user)]
         _fill_takes(cell, state, take_gains, partner_gains, holding_gains, row[1:])
-        partner_gains = state.scratch[2]
 
 
 @inline
