@@ -2,21 +2,18 @@
 
 import io
 import math
-import os
 import tokenize
 import zipfile
 import zlib
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
 from numpy.lib import format as npy
 
-Shapes = dict[str, tuple[int, ...]]
-Choose = Callable[[Shapes], Iterable[str]]
+from d2du_env.files.common import MAX_ARRAYS, Choose, FilePath, naming
 
-MAX_ARRAYS = 10_000
 _MAX_HEADER_BYTES = 10_000
 _DAMAGE = (
     zipfile.BadZipFile,
@@ -32,25 +29,18 @@ _DAMAGE = (
 )
 
 
-def read_npz(
-    path: str | os.PathLike[str], *, max_bytes: int, choose: Choose = list
-) -> dict[str, np.ndarray]:
+def read_npz(path: FilePath, *, max_bytes: int, choose: Choose = list) -> dict[str, np.ndarray]:
     """The arrays of an .npz file. Anything wrong is a one-line ValueError that names the file.
 
     Before anything is unpacked, the total size is held to `max_bytes`, and `choose` gets every
     array's shape. It returns the names to unpack, or raises ValueError.
     """
-    try:
-        with Path(path).open("rb") as file:
-            with _reading():
-                archive = zipfile.ZipFile(file)
-            members = _members(archive, max_bytes)
-            shapes = {name: _shape(archive, name, member) for name, member in members.items()}
-            return {name: _unpack(archive, members[name]) for name in choose(shapes)}
-    except OSError as error:
-        raise ValueError(f"{path}: {error.strerror}") from None
-    except ValueError as error:
-        raise ValueError(f"{path}: {error}") from None
+    with naming(path), Path(path).open("rb") as file:
+        with _reading():
+            archive = zipfile.ZipFile(file)
+        members = _members(archive, max_bytes)
+        shapes = {name: _shape(archive, name, member) for name, member in members.items()}
+        return {name: _unpack(archive, members[name]) for name in choose(shapes)}
 
 
 @contextmanager

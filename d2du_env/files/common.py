@@ -1,0 +1,71 @@
+"""What every reader shares: errors that name the file, decoding text, format versions."""
+
+import codecs
+import os
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from d2du_env._checks import whole_number
+
+FilePath = str | os.PathLike[str]
+Shapes = dict[str, tuple[int, ...]]
+Choose = Callable[[Shapes], Iterable[str]]
+
+VERSION_KEY = "format_version"
+MAX_ARRAYS = 10_000
+MAX_TEXT_BYTES = 2**23
+
+_BYTE_ORDER_MARKS = {  # UTF-32's marks first, since one begins with UTF-16's
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+_WORKBOOK_STARTS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+
+
+@contextmanager
+def naming(path: FilePath) -> Iterator[None]:
+    """Turns whatever is wrong with the file into a ValueError that begins with its name."""
+    try:
+        yield
+    except OSError as error:
+        raise ValueError(f"{path}: {(error.strerror or str(error)).lower()}") from None
+    except ValueError as error:
+        raise ValueError(f"{path}: {error}") from None
+
+
+def check_version(version: object, newest: int) -> None:
+    if whole_number(VERSION_KEY, version, 1) > newest:
+        raise ValueError(
+            f"the file has {VERSION_KEY} {version}, newer than the {newest} that this release "
+            "reads; upgrade d2du"
+        )
+
+
+def read_text(path: FilePath) -> str:
+    """A text file in any usual encoding, with newlines as \\n."""
+    with Path(path).open("rb") as file:
+        content = file.read(MAX_TEXT_BYTES + 1)
+    if content.startswith(_WORKBOOK_STARTS):
+        raise ValueError("this is a workbook or an archive, not text; save a sheet as CSV")
+    if len(content) > MAX_TEXT_BYTES:
+        raise ValueError(f"too large: the limit is {MAX_TEXT_BYTES:,} bytes")
+    text = content.decode(_encoding(content), errors="replace")
+    # DOS programs end a file with Ctrl-Z.
+    return text.lstrip("\ufeff").rstrip("\x1a\0").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _encoding(content: bytes) -> str:
+    for mark, encoding in _BYTE_ORDER_MARKS.items():
+        if content.startswith(mark):
+            return encoding
+    if b"\0" in content.rstrip(b"\0"):
+        return "utf-16-be" if content[::2].count(0) > content[1::2].count(0) else "utf-16-le"
+    try:
+        content.decode("utf-8")
+    except UnicodeDecodeError:
+        # Names and numbers are ASCII, so a wrong guess at the code page can only garble notes.
+        return "cp1252"
+    return "utf-8"

@@ -1,0 +1,190 @@
+"""Whole instances as NumPy .npz and MATLAB .mat files, one array for each field."""
+
+import difflib
+import math
+import re
+from dataclasses import MISSING, fields
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from d2du_env._atomic import atomic_write
+from d2du_env.files.common import VERSION_KEY, Choose, FilePath, Shapes, check_version, naming
+from d2du_env.files.mat import read_mat
+from d2du_env.files.npz import read_npz
+from d2du_env.radio import limits
+from d2du_env.radio.arrays import freeze
+from d2du_env.radio.instance import Instance, require_instance
+
+FORMAT_VERSION = 1
+MAX_FILE_BYTES = 8 * limits.MAX_CHANNEL_ENTRIES + 2**26  # the largest cell, unpacked
+MAX_FOLDER_BYTES = 2**33
+
+_SUFFIXES = (".npz", ".mat")
+_FIELDS = [field.name for field in fields(Instance)]
+_REQUIRED = [field.name for field in fields(Instance) if field.default is MISSING]
+_COUNTS = [field.name for field in fields(Instance) if field.type is int]
+
+
+def save_instance(path: FilePath, instance: Instance, *, overwrite: bool = False) -> None:
+    """Write an instance as .npz or .mat, as the name's ending says."""
+    named = {**vars(require_instance(instance)), VERSION_KEY: FORMAT_VERSION}
+    arrays: dict[str, Any] = {name: value for name, value in named.items() if value is not None}
+    is_npz = _suffix(path) == ".npz"
+    with atomic_write(path, overwrite=overwrite) as file:
+        if is_npz:
+            np.savez(file, **arrays)
+        else:
+            from scipy.io import savemat  # slow to import
+
+            # MATLAB rounds any arithmetic that involves an integer type, so counts are doubles.
+            doubles = {name: float(arrays[name]) for name in [*_COUNTS, VERSION_KEY]}
+            savemat(file, arrays | doubles, oned_as="column")
+
+
+def load_instance(path: FilePath) -> Instance:
+    """Read an .npz or .mat file that has an array for each field of `Instance`."""
+    versioned = _read(path, _choose_version)
+    with naming(path):
+        for version in versioned.values():
+            check_version(_whole(version), FORMAT_VERSION)
+    arrays = _read(path, _fitted_shapes)
+    with naming(path):
+        shapes = _fitted_shapes({name: array.shape for name, array in arrays.items()})
+        values = {
+            # Frozen and unshared, a large channel tensor is taken over without a copy.
+            name: freeze(array if array.shape == shapes[name] else array.reshape(shapes[name]))
+            for name, array in arrays.items()
+        }
+        given: dict[str, Any] = values | {name: _whole(values[name]) for name in _COUNTS}
+        return Instance(**given)
+
+
+def load_instances(path: FilePath) -> list[Instance]:
+    """One file's instance, or those of a folder in the order of their names: cell2, cell10."""
+    if not Path(path).is_dir():
+        return [load_instance(path)]
+    files = [
+        file
+        for file in Path(path).iterdir()
+        if file.suffix.lower() in _SUFFIXES and not file.name.startswith(".")
+    ]
+    if not files:
+        raise ValueError(f"{path}: the folder has no .npz or .mat file")
+    n_bytes = 0
+    for file in files:
+        n_bytes += _unpacked_bytes(file)
+        if n_bytes > MAX_FOLDER_BYTES:
+            raise ValueError(
+                f"{path}: too large: the instances take more than the limit of "
+                f"{MAX_FOLDER_BYTES:,} bytes; split the folder"
+            )
+    return [load_instance(file) for file in sorted(files, key=_natural_order)]
+
+
+def _suffix(path: FilePath) -> str:
+    suffix = Path(path).suffix.lower()
+    if suffix not in _SUFFIXES:
+        raise ValueError(f"{path}: expected a folder that exists or a name ending in .npz or .mat")
+    return suffix
+
+
+def _read(path: FilePath, choose: Choose) -> dict[str, np.ndarray]:
+    if _suffix(path) == ".mat":
+        return read_mat(path, choose=choose)
+    return read_npz(path, max_bytes=MAX_FILE_BYTES, choose=choose)
+
+
+def _unpacked_bytes(path: Path) -> int:
+    sizes: list[int] = []
+
+    def measure(shapes: Shapes) -> list[str]:
+        sizes.extend(8 * math.prod(shapes[name]) for name in _FIELDS if name in shapes)
+        return []
+
+    _read(path, measure)
+    return sum(sizes)
+
+
+def _natural_order(path: Path) -> tuple[list[Any], str]:
+    parts = re.split(r"([0-9]+)", path.name.lower())
+    return [int(part) if index % 2 else part for index, part in enumerate(parts)], path.name
+
+
+def _whole(array: np.ndarray) -> Any:
+    """A single value, as an int if it is a whole number: MATLAB's counts are doubles."""
+    value = array.item()
+    return int(value) if isinstance(value, float) and value.is_integer() else value
+
+
+def _choose_version(shapes: Shapes) -> list[str]:
+    if math.prod(shapes.get(VERSION_KEY, ())) != 1:
+        raise ValueError(f"{VERSION_KEY} must be one number")
+    return [VERSION_KEY] if VERSION_KEY in shapes else []
+
+
+def _fitted_shapes(shapes: Shapes) -> Shapes:
+    """The shape that `Instance` wants for each field in the file, if all of them fit."""
+    _check_names(shapes)
+    n_subchannels, n_users = _channel_size(shapes["received_mw"])
+    n_access_points = math.prod(shapes.get("access_point_xy_m", ())) // 2
+    if n_access_points > limits.MAX_ACCESS_POINTS:
+        raise ValueError(
+            f"access_point_xy_m is past the limit of {limits.MAX_ACCESS_POINTS:,} rows"
+        )
+    wanted: Shapes = dict.fromkeys(_FIELDS, ()) | {
+        "received_mw": (n_subchannels, n_users, n_users),
+        "wifi_mw": (n_subchannels, n_users),
+        "noise_mw": (n_subchannels,),
+        "bandwidth_hz": (n_subchannels,),
+        "tx_xy_m": (n_users, 2),
+        "interference_radius_m": (n_users,),
+        "may_use_unlicensed": (n_users,),
+        "rx_xy_m": (n_users, 2),
+        "access_point_xy_m": (n_access_points, 2),
+    }
+    fitted = {}
+    for name, shape in wanted.items():
+        if name not in shapes or (shapes[name] == (0, 0) and name not in _REQUIRED):
+            continue  # MATLAB's [] stands for "not given"
+        if _long_axes(shapes[name]) != _long_axes(shape):
+            raise ValueError(
+                f"{name} must {f'have shape {shape}' if shape else 'be one number'}, got shape "
+                f"{shapes[name]}; received_mw has {n_subchannels} subchannels and {n_users} users"
+            )
+        fitted[name] = shape
+    return fitted
+
+
+def _long_axes(shape: tuple[int, ...]) -> list[int]:
+    """MATLAB adds and drops axes of length 1, which changes no element's meaning."""
+    return [length for length in shape if length != 1]
+
+
+def _channel_size(shape: tuple[int, ...]) -> tuple[int, int]:
+    full = (*shape, 1) if shape[1:] == (1,) else shape  # MATLAB drops a lone user's last axis
+    if len(full) != 3 or full[1] != full[2] or 0 in full:
+        is_last = len(full) == 3 and full[0] == full[1] != 0
+        raise ValueError(
+            f"received_mw must have shape (subchannels, users, users), got {shape}"
+            + ("; move the subchannel axis to the front" if is_last else "")
+        )
+    limits.check_cell_size(n_users=full[1], n_subchannels=full[0])
+    return full[0], full[1]
+
+
+def _check_names(shapes: Shapes) -> None:
+    """Other arrays are left alone, since MATLAB saves a whole workspace, bar misspelt fields."""
+    absent = [name for name in _FIELDS if name not in shapes]
+    for name in sorted(shapes.keys() - _FIELDS):
+        if nearest := difflib.get_close_matches(name.lower(), absent, n=1, cutoff=0.85):
+            raise ValueError(
+                f"the file has {name!r} but no {nearest[0]}; rename it or leave it out"
+            )
+    if missing := [name for name in _REQUIRED if name in absent]:
+        is_packed = len(missing) == len(_REQUIRED)
+        raise ValueError(
+            f"missing {', '.join(missing)}"
+            + ("; save each under its own name (MATLAB: save's '-struct')" if is_packed else "")
+        )
