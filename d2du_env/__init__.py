@@ -42,7 +42,7 @@ _PENDING = {
     "DutyCycle": "radio.duty_cycle",
     "saturation_throughput": "radio.csma",
     "FlatObservation": "envs.flat",
-    "Shortlist": "envs.shortlist",
+    "Shortlist": "shortlist.wrapper",
     "load_scenario": "files.scenarios",
     "save_scenario": "files.scenarios",
     "load_layout": "files.layouts",

@@ -17,6 +17,7 @@ from d2du_env.envs.episodes import DEFAULT_ROUNDS, Episodes
 from d2du_env.envs.observations import ALL, Observation, Observer
 from d2du_env.envs.source import CellSource
 from d2du_env.radio.instance import Instance
+from d2du_env.shortlist.lister import Shortlister
 
 
 class D2DUVectorEnv(VectorEnv[Observation, np.ndarray, np.ndarray]):
@@ -56,8 +57,6 @@ class D2DUVectorEnv(VectorEnv[Observation, np.ndarray, np.ndarray]):
         self._shortlist: Any = None
         self._n_actions = self._source.dimensions.n_actions
         if shortlist is not None:
-            from d2du_env.envs.shortlist import Shortlister
-
             self._observe = self._shortlist = Shortlister(self._episodes, shortlist)
             self._n_actions = self._shortlist.n_rows
         self._rngs: dict[int, np.random.Generator] = {}

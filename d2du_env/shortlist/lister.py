@@ -1,0 +1,52 @@
+"""The shortlists of a batch of episodes, as spaces and as fresh arrays."""
+
+from typing import Any
+
+import numpy as np
+from gymnasium import spaces
+
+from d2du_env._checks import whole_number
+from d2du_env.envs.episodes import Episodes
+from d2du_env.envs.observations import ALL, Observation
+from d2du_env.shortlist.features import MAX_FEATURE
+from d2du_env.shortlist.prices import new_market
+from d2du_env.shortlist.rows import fill_sheets, new_sheet
+
+DEFAULT_SIZE = 16
+MAX_SIZE = 256
+
+
+class Shortlister:
+    """Call `refresh` once after each step of the episodes, then observe a cell or ALL."""
+
+    def __init__(self, episodes: Episodes, size: int) -> None:
+        self.n_rows = 1 + whole_number("the shortlist's size", size, 1, MAX_SIZE)
+        self._episodes = episodes
+        self._markets = new_market(episodes.dimensions, episodes.n_cells)
+        self._sheet = new_sheet(episodes.dimensions, episodes.n_cells, self.n_rows)
+        self.space = spaces.Dict(
+            {
+                name: spaces.Box(-MAX_FEATURE, MAX_FEATURE, shown.shape, dtype=np.float32)
+                for name, shown in self(0).items()
+            }
+        )
+
+    @property
+    def actions(self) -> np.ndarray:
+        return self._sheet.actions
+
+    @property
+    def mask(self) -> np.ndarray:
+        return self._sheet.mask
+
+    def refresh(self) -> None:
+        episodes = self._episodes
+        fill_sheets(episodes.cells, episodes.states, episodes.play, self._markets, self._sheet)
+
+    def __call__(self, which: Any) -> Observation:
+        sheet = self._sheet
+        return {
+            "cell": sheet.cell[which].copy(),
+            "rows": sheet.rows[which].reshape((len(sheet.rows), -1) if which is ALL else -1).copy(),
+            "turn": sheet.turn[which].copy(),
+        }

@@ -1,0 +1,98 @@
+"""How much a subchannel's group could gain from one more replacement."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from d2du_env.allocation import moves, rates
+from d2du_env.allocation.compiler import inline, routine
+from d2du_env.allocation.state import ILLEGAL, NOBODY, Cell, State
+from d2du_env.shortlist.prices import Market, band_of, larger, largest_difference
+
+_FLOOR = -8.0  # bit/s/Hz; a follow-up worse than this will not be played
+
+
+class Outlook(NamedTuple):
+    follow_up: float  # the gain of the best move that touches the subchannel
+    priced: float  # the gain of its best replacement, with users at their prices
+    runner_up: float  # the same, in another seat
+
+
+class Trial(NamedTuple):
+    """Room to try a group out."""
+
+    group: np.ndarray  # [Vs]
+    seat_gain: np.ndarray  # [Vs, U + 1]
+
+
+@routine
+def outlook_now(cell: Cell, state: State, market: Market, subchannel: int) -> Outlook:
+    group = state.seats[subchannel][: state.load[subchannel]]
+    return _outlook(market, band_of(cell, subchannel), group, state.seat_gain[subchannel], NOBODY)
+
+
+@routine
+def outlook_after(
+    cell: Cell, state: State, market: Market, trial: Trial, change: tuple[int, int, int]
+) -> Outlook:
+    """`change` is the subchannel, who leaves it and who joins. Undoing it does not count."""
+    subchannel, leaver, joiner = change
+    load = 0
+    for user in state.seats[subchannel]:
+        if user != leaver and user != NOBODY:
+            trial.group[load] = user
+            load += 1
+    if joiner != NOBODY:
+        trial.group[load] = joiner
+        if joiner < cell.n_lte:  # an LTE user has seat 0
+            trial.group[load] = trial.group[0]
+            trial.group[0] = joiner
+        load += 1
+    group, table = trial.group[:load], trial.seat_gain
+    rates.replacement_products(cell, subchannel, group, table, state.scratch)
+    width, product = cell.width[subchannel], 1.0
+    for user in group:
+        total_mw = rates.disturbance_mw(cell, subchannel, group, user, NOBODY)
+        product *= 1.0 + cell.signal_mw[subchannel, user] / total_mw
+    rate = width * rough_log2(product)
+    for seat in range(min(load + 1, len(table))):
+        gains = table[seat]
+        for column in range(len(gains)):
+            gains[column] = width * rough_log2(gains[column]) - rate
+        moves.forbid_joiners(cell, subchannel, group, seat, gains)
+        if leaver != NOBODY or (seat < load and group[seat] == joiner):
+            gains[leaver] = ILLEGAL
+    return _outlook(market, band_of(cell, subchannel), group, table, joiner)
+
+
+@inline
+def rough_log2(value: float) -> float:
+    """Within 0.001, from the bits of a positive float. Unlike `math.log2`, it vectorises."""
+    bits = np.float64(value).view(np.int64)
+    fraction = (bits & (2**52 - 1)) * 2.0**-52
+    bend = fraction * (1.0 - fraction) * (0.42286 - 0.15639 * fraction)
+    return bits * 2.0**-52 - 1023.0 + bend  # type: ignore[return-value]
+
+
+@inline
+def _outlook(
+    market: Market, band: int, group: np.ndarray, seat_gain: np.ndarray, newcomer: int
+) -> Outlook:
+    follow_up = priced = runner_up = _FLOOR
+    price, best = market.price[band], market.per_user
+    best.fill(_FLOOR)
+    for seat in range(min(len(group) + 1, len(seat_gain))):
+        leaver = group[seat] if seat < len(group) else NOBODY
+        gains, knock_on = seat_gain[seat], market.knock_on[band, leaver]
+        for joiner in range(len(best)):
+            best[joiner] = larger(best[joiner], gains[joiner] + knock_on[joiner])
+        if leaver == NOBODY:  # NOBODY for NOBODY is no change
+            gain = largest_difference(gains[:-1], price[:-1])
+        elif leaver != newcomer:
+            gain = largest_difference(gains, price) + price[leaver]
+        else:
+            continue
+        priced, runner_up = larger(priced, gain), larger(runner_up, min(priced, gain))
+    for gain in best:
+        follow_up = larger(follow_up, gain)
+    return Outlook(follow_up, priced, runner_up)
