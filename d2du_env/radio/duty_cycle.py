@@ -1,0 +1,88 @@
+"""The settings of the duty-cycle protocol."""
+
+import math
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from d2du_env._checks import Settings
+from d2du_env.radio import csma
+
+_Share = Annotated[float, Field(ge=0, le=1)]
+_Subframes = Annotated[int, Field(ge=1, le=100_000)]
+_Messages = Annotated[int, Field(ge=0, le=10**6)]
+
+
+class DutyCycle(Settings):
+    """A cycle is sensing subframes, then reserved ones, then transmission ones, of 1 ms each.
+
+    The paper gives no values for its protocol, so the defaults are this project's.
+    """
+
+    cycles: Annotated[int, Field(ge=1, le=100_000)] = 3
+    """Cycles in an episode."""
+    cycle_subframes: _Subframes = 10
+    """Subframes in a cycle."""
+    sensing_subframes: _Subframes = 1
+    """Sensing subframes at the start of a cycle. A clean channel is clean in all of them."""
+    duty_cycle: _Share = 0.5
+    """Share of a cycle for transmission, to the nearest subframe. CSAT starts from it."""
+    adaptation: Literal["fixed", "csat"] = "fixed"
+    """Keep the duty cycle, or move it by one subframe a cycle with the Wi-Fi activity sensed."""
+    csat_low_share: _Share = 0.1
+    """CSAT lengthens transmission when less than this share of users sense the channel busy."""
+    csat_high_share: _Share = 0.2
+    """CSAT shortens transmission when more than this share of users sense the channel busy."""
+    n_channels: Annotated[int, Field(ge=1, le=1000)] = 3
+    """L: unlicensed channels. Access point q is on channel q mod L, and the cell starts on 0."""
+    sensing_threshold_dbm: Annotated[float, Field(ge=-200, le=200)] = -62.0
+    """A transmitter senses a channel busy at this power over the whole channel, or more."""
+    switch_share: _Share = 0.1
+    """The cell leaves for a cleaner channel when more than this share of users sense it busy."""
+    fading_correlation: _Share = 0.0
+    """ρ: correlation of a link's complex gain from one subframe to the next."""
+    holder_persistence: _Share = 0.0
+    """Chance that the station holding a Wi-Fi channel keeps it; otherwise one is drawn."""
+    sensing_messages: _Messages = 1
+    """η: messages for one user to report what it sensed on one channel."""
+    report_messages: _Messages = 1
+    """μ: messages for one user to report its position and channel estimates."""
+    grant_messages: _Messages = 1
+    """ν: messages to tell one user its subchannels."""
+    contention_window: Annotated[int, Field(ge=2, le=csma.MAX_CONTENTION_WINDOW)] = 32
+    """W: a Wi-Fi station's least backoff window, in slots."""
+    backoff_stages: Annotated[int, Field(ge=0, le=csma.MAX_BACKOFF_STAGES)] = 3
+    """m: how often collisions may double that window."""
+
+    @property
+    def n_subframes(self) -> int:
+        """In an episode."""
+        return self.cycles * self.cycle_subframes
+
+    @property
+    def transmission_subframes(self) -> int:
+        """In a cycle, before any adaptation. Halves round up."""
+        return math.floor(self.duty_cycle * self.cycle_subframes + 0.5 + 1e-9)
+
+    @model_validator(mode="after")
+    def _check_cycle(self) -> Self:
+        after_sensing = self.cycle_subframes - self.sensing_subframes
+        needed = 2 if self.adaptation == "csat" else 1
+        if after_sensing < needed:
+            raise ValueError(
+                f"cycle_subframes must be at least {self.sensing_subframes + needed} with "
+                f"sensing_subframes = {self.sensing_subframes} and adaptation = "
+                f"{self.adaptation!r}, got {self.cycle_subframes}"
+            )
+        if self.transmission_subframes > after_sensing:
+            raise ValueError(
+                f"duty_cycle can be at most {after_sensing / self.cycle_subframes:g}, since "
+                f"sensing takes {self.sensing_subframes} of a cycle's {self.cycle_subframes} "
+                f"subframes, got {self.duty_cycle:g}"
+            )
+        if self.csat_low_share > self.csat_high_share:
+            raise ValueError(
+                f"csat_low_share = {self.csat_low_share:g} is above "
+                f"csat_high_share = {self.csat_high_share:g}"
+            )
+        return self

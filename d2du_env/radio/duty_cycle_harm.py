@@ -1,0 +1,48 @@
+"""What an allocation costs Wi-Fi, against no cellular use of the band."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from d2du_env.radio.csma import station_throughput
+from d2du_env.radio.duty_cycle import DutyCycle
+from d2du_env.radio.duty_cycle_cell import EvolvingCell
+from d2du_env.radio.duty_cycle_protocol import Subframe
+from d2du_env.radio.placement import distances_m
+
+_WORST_ONE_IN = 10
+
+
+def deferring_stations(
+    cell: EvolvingCell, subframe: Subframe, allocation: np.ndarray
+) -> np.ndarray:
+    """[Q, F]: on the operating channel, and in range of a user on the unlicensed band."""
+    instance = subframe.instance
+    active = allocation[:, instance.n_licensed :].any(axis=1)
+    distance_m = distances_m(cell.station_xy_m.reshape(-1, 2), instance.tx_xy_m[active])
+    in_range = (distance_m < instance.interference_radius_m[active]).any(axis=1)
+    shares_channel = cell.access_point_channel == subframe.channel
+    return in_range.reshape(cell.station_xy_m.shape[:2]) & shares_channel[:, None]
+
+
+def kept_by_station(protocol: DutyCycle, defers: np.ndarray) -> np.ndarray:
+    """[Q, F]: each station's throughput over what it has when nobody defers."""
+    backoff = protocol.contention_window, protocol.backoff_stages
+    undisturbed = station_throughput(np.ones_like(defers), *backoff)
+    # So many stations can collide that nothing gets through; then there is nothing to lose.
+    kept = np.ones(defers.shape)
+    np.divide(station_throughput(~defers, *backoff), undisturbed, kept, where=undisturbed > 1e-99)
+    return kept
+
+
+def harm_summary(station_kept: np.ndarray, deferring: np.ndarray) -> dict[str, Any]:
+    """From [Q, F] arrays of one subframe, or their means over many. No Wi-Fi is no harm."""
+    ranked = np.sort(station_kept, axis=None) if station_kept.size else np.ones(1)
+    return {
+        # Undisturbed stations all have one throughput, so the mean of ratios is that of totals.
+        "wifi_kept": float(ranked.mean()),
+        "wifi_kept_worst": float(ranked[: math.ceil(len(ranked) / _WORST_ONE_IN)].mean()),
+        "wifi_deferring_share": float(deferring.sum() / len(ranked)),
+        "station_kept": station_kept,
+    }
