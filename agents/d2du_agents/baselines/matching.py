@@ -1,0 +1,77 @@
+"""What the paper's algorithms share: the admission round, and what a seat is worth to a user."""
+
+import numpy as np
+
+from d2du_env.allocation import moves, penalty, rates, turns
+from d2du_env.allocation.compiler import inline, kernel
+from d2du_env.allocation.state import (
+    ILLEGAL,
+    NOBODY,
+    NOTHING,
+    Cell,
+    Move,
+    State,
+    cell_of,
+    new_state,
+)
+from d2du_env.radio.instance import Instance, dimensions_of
+
+
+def state_of(instance: Instance, allocation: np.ndarray | None = None) -> tuple[Cell, State]:
+    """The compiled core's view of a feasible allocation, or of the empty one."""
+    cell, state = cell_of(instance), new_state(dimensions_of(instance))
+    if allocation is not None:
+        state.allocation[:] = allocation
+    _rebuild(cell, state)
+    return cell, state
+
+
+def admitted(instance: Instance, *, sees_others: bool = True) -> tuple[Cell, State]:
+    """Each user in turn, while there is room, takes its best licensed subchannel unasked."""
+    cell, state = state_of(instance)
+    _admit(cell, state, sees_others)
+    return cell, state
+
+
+@kernel
+def _rebuild(cell: Cell, state: State) -> None:
+    moves.rebuild(cell, state)
+
+
+@kernel
+def _admit(cell: Cell, state: State, sees_others: bool) -> None:
+    for user in range(len(state.n_held)):
+        best, best_rate = NOTHING, ILLEGAL
+        for subchannel in range(cell.n_licensed):
+            if turns.admission_gain(state, user, subchannel) == ILLEGAL:
+                continue
+            group = state.seats[subchannel][: state.load[subchannel] if sees_others else 0]
+            rate = rates.link_rate(cell, subchannel, group, user, NOBODY)
+            if rate > best_rate:
+                best, best_rate = subchannel, rate
+        if best != NOTHING:
+            moves.apply_move(cell, state, Move(user, NOTHING, best, NOBODY))
+
+
+@inline
+def assignment_gain(cell: Cell, state: State, user: int, subchannel: int) -> float:
+    """The change in the objective if the user took an empty seat there, or ILLEGAL."""
+    if state.load[subchannel] == state.seats.shape[1]:
+        return ILLEGAL
+    return moves.move_gain(cell, state, Move(user, NOTHING, subchannel, NOBODY))
+
+
+@inline
+def assignment_utility(cell: Cell, state: State, user: int, subchannel: int) -> float:
+    """The user's own rate in an empty seat there, less λ × the penalty that it starts to pay."""
+    utility = rate_in_place_of(cell, state, user, subchannel, NOBODY)
+    if subchannel >= cell.n_licensed and state.n_unlicensed[user] == 0:
+        own_m = penalty.own_penalty_m(cell, state.n_unlicensed, user, NOBODY)
+        utility -= cell.wifi_sensitivity * own_m
+    return utility
+
+
+@inline
+def rate_in_place_of(cell: Cell, state: State, user: int, subchannel: int, leaver: int) -> float:
+    group = state.seats[subchannel][: state.load[subchannel]]
+    return rates.link_rate(cell, subchannel, group, user, leaver)
