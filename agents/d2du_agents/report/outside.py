@@ -1,0 +1,168 @@
+"""Other people's agents: a factory, `module:factory`, or a Stable-Baselines3 checkpoint."""
+
+import importlib
+import io
+import os
+import sys
+import tempfile
+import zipfile
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import cache
+from pathlib import Path
+from typing import Any, Self
+
+import gymnasium as gym
+
+import d2du_env
+from d2du_agents.report.folder import digest
+
+MAX_FILE_BYTES = 2**30
+
+
+@dataclass(frozen=True)
+class Snapshot:
+    """A file as it was when the comparison began: workers need no shared disk, and training
+    that rewrites the file meanwhile changes no result."""
+
+    path: Path
+    digest: str
+    content: bytes = field(repr=False, compare=False)
+
+    @classmethod
+    def of(cls, path: str | os.PathLike[str]) -> Self:
+        path = Path(path)
+        if not path.is_file():
+            raise FileNotFoundError(f"there is no file {path}")
+        if path.stat().st_size > MAX_FILE_BYTES:
+            raise ValueError(f"{path} is past the size limit of 1 GiB")
+        content = path.read_bytes()
+        return cls(path.resolve(), digest(content), content)
+
+    def on_disk(self) -> Path:
+        """The file itself while it is unchanged, or else a copy."""
+        if self.path.is_file() and self.path.read_bytes() == self.content:
+            return self.path
+        return Path(_copy_of(self).name)
+
+
+@cache
+def _copy_of(snapshot: Snapshot) -> Any:
+    file = tempfile.NamedTemporaryFile(suffix=snapshot.path.suffix)  # noqa: SIM115
+    file.write(snapshot.content)
+    file.flush()
+    return file
+
+
+@dataclass(frozen=True)
+class OutsideAgent:
+    factory: Callable[[gym.Env], Any]
+    identity: dict[str, Any]
+
+    def start(self, make_env: Callable[..., gym.Env], seed: int) -> tuple[gym.Env, Any]:
+        """A new policy, and the environment that its spaces ask for if it has any."""
+        env, policy = self._made_for(make_env(), seed)
+        wanted = getattr(policy, "observation_space", None)
+        if not isinstance(wanted, gym.Space):
+            return env, policy
+        entries = wanted.spaces if isinstance(wanted, gym.spaces.Dict) else {}
+        if "received" in entries:
+            env, policy = self._made_for(make_env(observation="channel"), seed)
+        actions: Any = getattr(policy, "action_space", env.action_space)
+        if "rows" in entries:
+            env = d2du_env.Shortlist(env, int(actions.n) - 1)
+        if wanted != env.observation_space or actions != env.action_space:
+            raise ValueError(
+                f"it was made for {_shapes(wanted)} and {actions}, but these cells give "
+                f"{_shapes(env.observation_space)} and {env.action_space}"
+            )
+        return env, policy
+
+    def _made_for(self, env: gym.Env, seed: int) -> tuple[gym.Env, Any]:
+        env.action_space.seed(seed)
+        policy = self.factory(env)
+        if not callable(getattr(policy, "predict", None)):
+            raise TypeError(f"the factory returned {policy!r:.60}, which has no predict method")
+        return env, policy
+
+
+def outside_agent(source: Any, *, allow_pickle: bool) -> OutsideAgent:
+    if isinstance(source, str | os.PathLike):
+        source = os.fspath(source)
+        if source.lower().endswith(".zip"):
+            return _checkpoint_agent(source, allow_pickle)
+        return _module_agent(source)
+    if not callable(source):
+        raise TypeError(
+            f"an agent is a function from an environment to a policy, got {source!r:.60}; "
+            "for a finished model, pass `lambda env: model`"
+        )
+    return OutsideAgent(source, {"factory": getattr(source, "__name__", type(source).__name__)})
+
+
+def _module_agent(spec: str) -> OutsideAgent:
+    module, _, name = spec.rpartition(":")
+    if not module or not name.isidentifier():
+        raise ValueError(f"an agent is module:factory, file.py:factory or file.zip, got {spec!r}")
+    folder = Path.cwd()
+    if module.endswith(".py"):
+        path = Snapshot.of(module).path
+        folder, module = path.parent, path.stem
+    try:
+        _import_factory(folder, module, name)
+    except Exception as error:
+        raise ValueError(f"cannot load agent {spec}: {type(error).__name__}: {error}") from error
+    file = getattr(sys.modules[module], "__file__", None)
+    if ".py:" in spec and Path(file or "").resolve().parent != folder:
+        raise ValueError(f"cannot load agent {spec}: another module is named {module}; rename it")
+    identity = {"factory": f"{module}:{name}", "source": file and Snapshot.of(file).digest}
+    return OutsideAgent(lambda env: _import_factory(folder, module, name)(env), identity)
+
+
+def _import_factory(folder: Path, module: str, name: str) -> Any:
+    if str(folder) not in sys.path:  # an installed command, unlike `python`, does not look there
+        sys.path.append(str(folder))
+    factory = getattr(importlib.import_module(module), name)
+    if not callable(factory):
+        raise TypeError(f"{name} is not a function")
+    return factory
+
+
+def _checkpoint_agent(path: str, allow_pickle: bool) -> OutsideAgent:
+    checkpoint = Snapshot.of(path)
+    if not allow_pickle:
+        raise ValueError(
+            f"loading {path} runs the pickled code inside it; if you trust its source, "
+            "pass --allow-pickle (in Python, allow_pickle=True)"
+        )
+    try:
+        _load_checkpoint(checkpoint)
+    except ModuleNotFoundError:
+        raise
+    except Exception as error:
+        raise ValueError(f"{path} is not a PPO or MaskablePPO checkpoint: {error}") from error
+    return OutsideAgent(lambda env: _load_checkpoint(checkpoint), {"file": checkpoint.digest})
+
+
+@cache
+def _load_checkpoint(checkpoint: Snapshot) -> Any:
+    with zipfile.ZipFile(io.BytesIO(checkpoint.content)) as archive:
+        if sum(member.file_size for member in archive.infolist()) > 4 * MAX_FILE_BYTES:
+            raise ValueError("it unpacks to more than 4 GiB")
+        archive.getinfo("data")
+    from sb3_contrib import MaskablePPO
+    from sb3_contrib.common.maskable.policies import MaskableActorCriticPolicy
+    from stable_baselines3 import PPO
+    from stable_baselines3.common.save_util import load_from_zip_file
+
+    saved: Any = load_from_zip_file(io.BytesIO(checkpoint.content), device="cpu")[0]
+    masks = issubclass(saved["policy_class"], MaskableActorCriticPolicy)
+    algorithm: Any = MaskablePPO if masks else PPO
+    # Without its seed, or loading would reset the global generators of the caller.
+    return algorithm.load(io.BytesIO(checkpoint.content), device="cpu", seed=None)
+
+
+def _shapes(space: gym.Space) -> str:
+    if isinstance(space, gym.spaces.Dict):
+        return str({name: entry.shape for name, entry in space.items()})
+    return f"{type(space).__name__}{space.shape}"
