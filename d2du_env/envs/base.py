@@ -14,12 +14,17 @@ from d2du_env.envs.observations import Observation, Observer
 from d2du_env.envs.source import CellSource
 from d2du_env.radio.instance import Instance
 from d2du_env.radio.scenario import Scenario
+from d2du_env.rendering.scene import Scene
+from d2du_env.rendering.viewer import RENDER_FPS, RENDER_MODES, Viewer
 
 
 class AllocationEnv(gym.Env[Observation, Any]):
     """Users take turns to change the allocation of one cell. Subclasses give reset and step."""
 
-    metadata: dict[str, Any] = {"render_modes": [], "render_fps": 8}  # noqa: RUF012
+    metadata: dict[str, Any] = {  # noqa: RUF012
+        "render_modes": list(RENDER_MODES),
+        "render_fps": RENDER_FPS,
+    }
 
     def __init__(
         self,
@@ -34,6 +39,8 @@ class AllocationEnv(gym.Env[Observation, Any]):
         if render_mode is not None:
             one_of("render_mode", render_mode, self.metadata["render_modes"])
         self.render_mode = render_mode
+        self._viewer = Viewer()
+        self._objectives: list[float] = []  # after each turn so far; kept only for pictures
         self._source = source
         self._pays_at_end = pays_at_end(reward)
         self._strict = strict
@@ -76,6 +83,29 @@ class AllocationEnv(gym.Env[Observation, Any]):
         """Boolean, true for each legal action."""
         return self._started().play.mask[0].copy()
 
+    def render(self) -> Any:
+        """An [H, W, 3] uint8 picture for "rgb_array", text for "ansi"; "human" shows it."""
+        if self.render_mode is None:
+            gym.logger.warn('nothing to render: pass render_mode="rgb_array" to gym.make')
+            return None
+        scene = Scene(
+            instance=self.instance,
+            allocation=self.allocation,
+            score=self._episodes.score(0),
+            last_action=self.last_action,
+            objectives=np.array(self._objectives),
+            rounds=self.rounds,
+            whereabouts=self._whereabouts(),
+        )
+        return self._viewer.render(scene, self.render_mode, self.metadata["render_fps"])
+
+    def close(self) -> None:
+        self._viewer.close()
+
+    def _whereabouts(self) -> dict[str, Any]:
+        """For an episode of many subframes: `subframe` and `subframe_kind`, to caption pictures."""
+        return {}
+
     def _started(self) -> Episodes:
         if not self._episodes.instances:
             raise ResetNeeded("there is no cell yet: call reset() first")
@@ -86,6 +116,9 @@ class AllocationEnv(gym.Env[Observation, Any]):
         self._episodes.load(0, instance, allocation)
         self._episodes.step()
         self._running = True
+        if self.render_mode is not None:
+            self._objectives = []
+            self._record(0.0 if allocation is None else self._episodes.score(0).objective)
 
     def _play(self, action: Any) -> float:
         """Returns the change in the objective. `_running` falls when the subframe is allocated."""
@@ -101,7 +134,15 @@ class AllocationEnv(gym.Env[Observation, Any]):
             )
         play.action[0] = action
         self._running = not self._episodes.step()
-        return play.reward.item()
+        gain = play.reward.item()
+        if self.render_mode is not None:
+            self._record(gain)
+        return gain
+
+    def _record(self, gain: float) -> None:
+        self._objectives.append(gain + (self._objectives[-1] if self._objectives else 0.0))
+        if self.render_mode == "human":
+            self.render()
 
     def _info(self) -> dict[str, Any]:
         play = self._episodes.play

@@ -61,7 +61,7 @@ def _encoding(content: bytes) -> str:
     for mark, encoding in _BYTE_ORDER_MARKS.items():
         if content.startswith(mark):
             return encoding
-    if b"\0" in content.rstrip(b"\0"):
+    if content.rstrip(b"\0").count(0) > len(content) / 8:  # UTF-16 pads ASCII with zeros
         return "utf-16-be" if content[::2].count(0) > content[1::2].count(0) else "utf-16-le"
     try:
         content.decode("utf-8")

@@ -21,7 +21,9 @@ _TAG_BYTES = 8
 _VARIABLE_HEADER_BYTES = 1024  # room for flags, dimensions and a name
 _CHUNK_BYTES = 2**16
 _MATRIX, _COMPRESSED = 14, 15
-_DTYPES = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 9: "f8", 12: "i8", 13: "u8"}  # fmt: skip
+_DTYPES = {
+    1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 9: "f8", 12: "i8", 13: "u8",
+}  # fmt: skip
 _NUMERIC_CLASSES = range(6, 16)
 _OPAQUE_CLASS = 17  # strings, tables and the like, which have no dimensions
 _COMPLEX_FLAG = 0x800

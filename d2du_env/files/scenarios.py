@@ -31,6 +31,8 @@ def load_scenario(path: FilePath) -> Scenario:
                 raise ValueError(f"a scenario has no tables: remove the heading [{name}]")
             if one_of("setting", name, ["preset", *Scenario.model_fields]) == "path_loss":
                 raise ValueError(_PATH_LOSS)
+            if isinstance(value, str):
+                settings[name] = value.strip().lower()
         return Scenario.preset(str(settings.pop("preset", "paper")), **settings)
 
 

@@ -70,6 +70,8 @@ class Sheet:
                 raise ValueError(f"the header has two columns named {column}")
         places = {name: keys.index(_key(name)) for name in self._columns if _key(name) in keys}
         for number, record in records:
+            if not any(record):  # a spreadsheet may add a million of these
+                continue
             cells = dict.fromkeys(self._columns, "") | {
                 name: _tidy(record[place]) for name, place in places.items() if place < len(record)
             }

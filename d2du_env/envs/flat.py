@@ -1,0 +1,64 @@
+"""The observation and mask in the form that trainers other than Stable-Baselines3 look for."""
+
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+from gymnasium import spaces
+from numpy.typing import DTypeLike
+
+from d2du_env.envs.observations import Observation
+
+
+class FlatObservation(
+    gym.ObservationWrapper[Observation, Any, Any], gym.utils.RecordConstructorArgs
+):
+    """Observations become a dict of two arrays: one float32 vector, and the action mask.
+
+    observation_key  where the vector goes: the inner entries, in alphabetical order of their names
+    mask_key         where the mask goes: 1 for each legal action
+    mask_dtype       "int8" suits `Discrete.sample`; TorchRL wants "bool", RLlib "float32"
+    """
+
+    def __init__(
+        self,
+        env: gym.Env[Any, Any],
+        observation_key: str = "observation",
+        mask_key: str = "action_mask",
+        *,
+        mask_dtype: DTypeLike = "int8",
+    ) -> None:
+        if not isinstance(env, gym.Env) or not env.has_wrapper_attr("action_masks"):
+            raise TypeError(f"FlatObservation wraps one D2DU environment from gym.make, got {env}")
+        if observation_key == mask_key:
+            raise ValueError(f"observation_key and mask_key must differ, got {mask_key!r} twice")
+        self._mask_dtype: Any = np.dtype(mask_dtype)
+        if self._mask_dtype.kind not in "biuf":
+            raise ValueError(f"mask_dtype must be boolean or numeric, got {mask_dtype!r}")
+        gym.utils.RecordConstructorArgs.__init__(
+            self,
+            observation_key=observation_key,
+            mask_key=mask_key,
+            mask_dtype=self._mask_dtype.name,
+        )
+        gym.ObservationWrapper.__init__(self, env)
+        self._observation_key, self._mask_key = observation_key, mask_key
+        self._inner_space = env.observation_space
+        self._inner_masks = env.get_wrapper_attr("action_masks")
+        n_actions = spaces.flatdim(env.action_space)
+        self.observation_space = spaces.Dict(
+            {
+                observation_key: spaces.flatten_space(self._inner_space),
+                mask_key: spaces.Box(0, 1, (n_actions,), dtype=self._mask_dtype),
+            }
+        )
+
+    def observation(self, observation: Any) -> dict[str, Any]:
+        return {
+            self._observation_key: spaces.flatten(self._inner_space, observation),
+            self._mask_key: self.action_masks().astype(self._mask_dtype),
+        }
+
+    def action_masks(self) -> np.ndarray:
+        """Boolean, true for each legal action."""
+        return self._inner_masks()

@@ -1,0 +1,1 @@
+"""Pictures of an episode. Only `picture` and `window` import matplotlib."""
