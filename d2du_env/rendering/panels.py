@@ -14,6 +14,7 @@ from matplotlib.patheffects import withStroke
 from matplotlib.ticker import MaxNLocator
 
 from d2du_env.radio.instance import Instance
+from d2du_env.radio.placement import distances_m
 from d2du_env.rendering.scene import Scene, access_points_m, map_reach_m
 
 # Okabe and Ito's colours. Shape or position always says the same as colour.
@@ -38,8 +39,7 @@ class CellMap:
         axes.text(left_m, bottom_m + 0.03 * reach_m, f"{scale_m:,g} m")
         tx_xy_m, n_lte = instance.tx_xy_m, instance.n_lte
         if instance.n_users <= _MAX_NUMBERED_USERS:
-            for user, (x_m, y_m) in enumerate(tx_xy_m + 0.022 * reach_m):
-                axes.text(x_m, y_m, str(user), size=9, color="0.3")
+            _number_users(axes, instance, reach_m)
         links = [] if instance.rx_xy_m is None else np.stack([tx_xy_m, instance.rx_xy_m], axis=1)
         self._discs = PolyCollection([], facecolor=_DISC_FILL, edgecolor=_BLOCKED)
         devices = [
@@ -77,16 +77,16 @@ class LinkGrid:
     def __init__(self, axes: Axes, instance: Instance) -> None:
         n_users, n_subchannels = instance.n_users, instance.n_subchannels
         right, bottom, band_edge = n_subchannels - 0.5, n_users - 0.5, instance.n_licensed - 0.5
-        axes.set(xlim=(-0.5, right), ylim=(bottom, -0.5), xlabel="subchannel", ylabel="user")
+        axes.set(xlim=(-0.5, right), ylim=(bottom, -0.5), ylabel="user")
         for axis in (axes.xaxis, axes.yaxis):
             axis.set_major_locator(MaxNLocator(7, integer=True, steps=[1, 2, 5], min_n_ticks=1))
-        axes.xaxis.labelpad = 1
+        axes.set_xlabel("subchannel", loc="left", labelpad=2)
         above: dict[str, Any] = {"transform": axes.get_xaxis_transform(), "y": 1.02}
         axes.text(x=-0.5, s="licensed", **above)
         if instance.n_unlicensed:
             axes.text(x=right, s="unlicensed", ha="right", **above)
             axes.axvspan(band_edge, right, color=_BLOCKED, alpha=0.14, linewidth=0)
-            axes.axvline(band_edge, color="0.3")
+            axes.axvline(band_edge, color="0.3", zorder=3)
         is_ruled = max(n_users, n_subchannels) <= _MAX_RULED_LINES
         if is_ruled:
             axes.hlines(np.arange(n_users) + 0.5, -0.5, right, color="0.88", linewidth=0.6)
@@ -96,13 +96,13 @@ class LinkGrid:
             for colour in (_LTE, _D2D)
         ]
         self._row = Rectangle((-0.5, 0), n_subchannels, 1, fill=False, linewidth=1.2)
-        halo = [withStroke(linewidth=4.5, foreground="white")]
+        halo = [withStroke(linewidth=3.6, foreground="white")]
         self._gained = _markers(axes, [], "+", 8, "black", mew=2, path_effects=halo, label="taken")
         self._lost = _markers(axes, [], "x", 7, "black", mew=2, path_effects=halo, label="given up")
         axes.legend(
             handles=[self._gained, self._lost],
             loc="upper right",
-            bbox_to_anchor=(1.03, -0.14),
+            bbox_to_anchor=(1.03, -0.065),
             ncols=2,
             borderpad=0,
             handletextpad=0,
@@ -152,6 +152,17 @@ class ObjectiveCurve:
         if changed:
             self._axes.set(xlim=xlim, ylim=ylim)
         return changed
+
+
+def _number_users(axes: Axes, instance: Instance, reach_m: float) -> None:
+    """Each number goes to the corner of its marker that is farthest from everything else."""
+    corners_m = 0.055 * reach_m * np.array([[1, 0.8], [-1, 0.8], [1, -0.9], [-1, -0.9]])
+    taken_m = np.vstack([instance.tx_xy_m, access_points_m(instance), [0, 0]])
+    for user, xy_m in enumerate(instance.tx_xy_m):
+        room_m = distances_m(xy_m + corners_m, np.delete(taken_m, user, axis=0)).min(axis=1)
+        x_m, y_m = xy_m + corners_m[np.minimum(room_m, 0.12 * reach_m).argmax()]
+        axes.text(x_m, y_m, str(user), size=9, color="0.3", ha="center", va="center")
+        taken_m = np.vstack([taken_m, [x_m, y_m]])
 
 
 def _markers(axes: Axes, xy: Any, shape: str, size: float, fill: Any, **style: Any) -> Line2D:

@@ -1,11 +1,14 @@
 """A scene as pixels. What stays still is drawn once, and each frame is drawn over a copy of it."""
 
+from functools import cache
+from pathlib import Path
 from typing import Any
 
 import numpy as np
-from matplotlib import style
+from matplotlib import get_data_path, style
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+from PIL import Image, ImageDraw, ImageFont
 
 from d2du_env.radio.instance import Instance
 from d2du_env.rendering.panels import CellMap, LinkGrid, ObjectiveCurve
@@ -29,24 +32,19 @@ class Picture:
         with style.context(_STYLE):
             self._figure = figure = Figure(figsize=SIZE_INCHES, dpi=DPI)
             self._canvas = FigureCanvasAgg(figure)
-            self._caption = figure.text(0.015, 0.955, "", size=13, weight="bold", animated=True)
-            self._figures = figure.text(0.015, 0.912, "", size=12, animated=True)
             self._curve = ObjectiveCurve(figure.add_axes((0.615, 0.08, 0.37, 0.15)))
             self._panels = (
                 CellMap(figure.add_axes((0.01, 0.115, 0.51, 0.775)), instance),
                 LinkGrid(figure.add_axes((0.615, 0.335, 0.37, 0.51)), instance),
                 self._curve,
             )
-        self._moving = [self._caption, self._figures]
-        self._moving += [artist for panel in self._panels for artist in panel.moving]
+        self._moving = [artist for panel in self._panels for artist in panel.moving]
         for artist in self._moving:
             artist.set_animated(True)
         self._background: Any = None
 
     def draw(self, scene: Scene) -> np.ndarray:
         """[H, W, 3] uint8."""
-        self._caption.set_text(scene.caption)
-        self._figures.set_text(scene.figures)
         for panel in self._panels:
             panel.update(scene)
         if self._curve.rescale(scene) or self._background is None:
@@ -56,5 +54,15 @@ class Picture:
         self._canvas.restore_region(self._background)
         for artist in self._moving:
             self._figure.draw_artist(artist)
-        pixels = np.asarray(self._canvas.buffer_rgba())
-        return np.stack([pixels[..., colour] for colour in range(3)], axis=-1)
+        image = Image.fromarray(np.asarray(self._canvas.buffer_rgba())).convert("RGB")
+        # These lines differ in every frame, and matplotlib is slow at setting text.
+        pen = ImageDraw.Draw(image)
+        pen.text((14, 10), scene.caption, "black", _font("DejaVuSans-Bold", 18))
+        pen.text((14, 37), scene.figures(), "black", _font("DejaVuSans", 17))
+        return np.array(image)
+
+
+@cache
+def _font(name: str, pixels: int) -> ImageFont.FreeTypeFont:
+    path = Path(get_data_path(), "fonts", "ttf", f"{name}.ttf")
+    return ImageFont.truetype(path, pixels, layout_engine=ImageFont.Layout.BASIC)

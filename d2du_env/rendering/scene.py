@@ -49,12 +49,11 @@ class Scene:
             what = "subframe {subframe} ({subframe_kind}), ".format(**self.whereabouts) + what
         return what[0].upper() + what[1:]
 
-    @property
-    def figures(self) -> str:
+    def figures(self, minus: str = "−", times: str = "×") -> str:
         score = self.score
         return (
-            f"Objective {score.objective:.1f} = sum-rate {score.sum_rate:.1f} - "
-            f"{self.instance.wifi_sensitivity:g} x penalty {score.penalty_m:.0f} m. "
+            f"Objective {score.objective:.1f} = sum-rate {score.sum_rate:.1f} {minus} "
+            f"{self.instance.wifi_sensitivity:g} {times} penalty {score.penalty_m:.0f} m. "
             f"Wi-Fi blocked in {score.wifi_blocked_share:.1%} of the cell."
         )
 

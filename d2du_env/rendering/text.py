@@ -14,10 +14,9 @@ _LEGEND = (
 
 
 def draw_text(scene: Scene) -> str:
-    panels = zip_longest(_grid(scene), _map(scene), fillvalue="")
-    width = len(_grid(scene)[-1])
-    body = [f"{grid:<{width}}   {cell_map}".rstrip() for grid, cell_map in panels]
-    return "\n".join([scene.caption, scene.figures, "", *body, "", *_LEGEND, ""])
+    panels = zip_longest(_map(scene), _grid(scene), fillvalue="")
+    body = [f"{cell_map:<{_MAP_COLUMNS}} {grid}".rstrip() for cell_map, grid in panels]
+    return "\n".join([scene.caption, scene.figures("-", "x"), "", *body, "", *_LEGEND, ""])
 
 
 def _grid(scene: Scene) -> list[str]:
@@ -45,7 +44,7 @@ def _map(scene: Scene) -> list[str]:
     reach_m = map_reach_m(instance)
     x_m = np.linspace(-reach_m, reach_m, _MAP_COLUMNS)
     y_m = np.linspace(reach_m, -reach_m, _MAP_ROWS)[:, None]
-    marks = np.where(np.hypot(x_m, y_m) <= instance.cell_radius_m, ".", " ")
+    marks = np.where(np.hypot(x_m, y_m) <= 1.01 * instance.cell_radius_m, ".", " ")
     for user in np.flatnonzero(scene.on_unlicensed):
         user_x_m, user_y_m = instance.tx_xy_m[user]
         distance_m = np.hypot(x_m - user_x_m, y_m - user_y_m)

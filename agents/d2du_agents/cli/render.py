@@ -1,0 +1,81 @@
+"""`d2du render`: write an episode as a GIF."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Literal
+
+import gymnasium as gym
+import numpy as np
+
+import d2du_agents
+from d2du_agents.cli.flags import parse
+from d2du_agents.cli.solve import OneCellFlags
+from d2du_env._atomic import atomic_write
+from d2du_env._checks import whole_number
+from d2du_env.envs.episodes import DEFAULT_ROUNDS
+
+MAX_FRAMES = 2_000  # each takes 0.6 MB until the file is written
+_LAST_FRAME_MS = 3_000
+
+
+@dataclass(frozen=True)
+class _Flags(OneCellFlags):
+    """Write an episode as a GIF, with a frame for each turn that is not a pass."""
+
+    out: Path = Path("episode.gif")
+    """The file to write."""
+    env: Literal["D2DU-v0", "D2DU-DutyCycle-v0"] = "D2DU-v0"
+    """The environment."""
+    rounds: int = DEFAULT_ROUNDS
+    """The most turns that each user has."""
+    fps: int = 8
+    """Frames a second."""
+    max_frames: int = 300
+    """A longer episode is thinned evenly to this many."""
+
+
+def main(arguments: Sequence[str]) -> None:
+    flags = parse(_Flags, "render", arguments)
+    if flags.out.suffix.lower() != ".gif":
+        raise ValueError(f"--out must end in .gif, got {flags.out}")
+    flags.refuse_to_replace(flags.out)
+    whole_number("--seed", flags.seed, 0)
+    frame_ms = 10 * round(100 / whole_number("--fps", flags.fps, 1, 50))  # a GIF's clock is coarse
+    max_frames = whole_number("--max-frames", flags.max_frames, 2, MAX_FRAMES)
+    method, options = flags.method_and_options()
+    cells = flags.environment_arguments()
+
+    from d2du_env.rendering.gif import write_gif
+
+    with gym.make(flags.env, render_mode="rgb_array", rounds=flags.rounds, **cells) as env:
+        policy = d2du_agents.make_policy(method, env, flags.seed, **options)
+        # Played first and drawn on a replay, since thinning needs the episode's length.
+        actions, info = _play(env, policy, flags.seed)
+        last_frame: Any = env.render()
+        moments = [0, *(np.flatnonzero(actions[:-1]) + 1).tolist(), len(actions)]
+        kept = np.linspace(0, len(moments) - 1, min(len(moments), max_frames)).round().astype(int)
+        frames = _replay(env, flags.seed, actions, {moments[index] for index in kept})
+        with atomic_write(flags.out, overwrite=flags.overwrite) as file:
+            write_gif(file, frames, [frame_ms] * (len(kept) - 1) + [_LAST_FRAME_MS], last_frame)
+    print(f"wrote {flags.out}: {len(kept)} frames, objective {info['objective']:.3f}")
+
+
+def _play(env: gym.Env, policy: Any, seed: int) -> tuple[list[int], dict[str, Any]]:
+    observation, _ = env.reset(seed=seed)
+    actions: list[int] = []
+    while True:
+        actions.append(int(policy.predict(observation, deterministic=True)[0]))
+        observation, _, terminated, _, info = env.step(actions[-1])
+        if terminated:
+            return actions, info
+
+
+def _replay(env: gym.Env, seed: int, actions: list[int], moments: set[int]) -> Iterator[Any]:
+    """The first frame, then the frame after each of these numbers of steps."""
+    env.reset(seed=seed)
+    yield env.render()
+    for n_steps, action in enumerate(actions, 1):
+        env.step(action)
+        if n_steps in moments:
+            yield env.render()

@@ -1,0 +1,110 @@
+"""`d2du solve`: allocate one cell with one method."""
+
+import json
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import d2du_agents
+import d2du_env
+from d2du_agents.cli.flags import CellFlags, parse
+from d2du_env import Instance, Score
+
+
+@dataclass(frozen=True)
+class OneCellFlags:
+    """What `solve` and `render` share."""
+
+    method: str = "swap"
+    """random, greedy, swap, go, best-gain, noisy-gain, anneal, milp or ppo. Options follow a
+    colon, as in go:iterations=1000 or ppo:weights=FILE."""
+    seed: int = 0
+    """Fixes the cell's draws and the method's."""
+    overwrite: bool = False
+    """Replace the file to be written, if it exists."""
+    cells: CellFlags = field(default_factory=CellFlags)
+
+    def method_and_options(self) -> tuple[str, dict[str, Any]]:
+        from d2du_agents.report.entrants import _split_options
+
+        method, options = _split_options(self.method)
+        if "seed" in options:
+            raise ValueError("the seed is no option of a method: give it with --seed")
+        return method, options
+
+    def environment_arguments(self) -> dict[str, Any]:
+        arguments = self.cells.environment_arguments()
+        if (n_instances := len(arguments.get("instances", ()))) > 1:
+            raise ValueError(
+                f"{self.cells.instances} holds {n_instances} instances; name one file, "
+                "or compare methods on all of them with d2du evaluate"
+            )
+        return arguments
+
+    def refuse_to_replace(self, path: Path | None) -> None:
+        """Called before the work, so that none is wasted."""
+        if path is not None and path.exists() and not self.overwrite:
+            raise FileExistsError(f"{path} exists; choose another name or pass --overwrite")
+
+
+@dataclass(frozen=True)
+class _Flags(OneCellFlags):
+    """Allocate one cell with one method, and print the allocation and its score."""
+
+    json: bool = False
+    """Print one JSON object in place of the table."""
+    save_instance: Path | None = None
+    """Also write the cell to this .npz or .mat file."""
+
+
+def main(arguments: Sequence[str]) -> None:
+    flags = parse(_Flags, "solve", arguments)
+    flags.refuse_to_replace(flags.save_instance)
+    method, options = flags.method_and_options()
+    cells = flags.environment_arguments()
+    if "instances" in cells:
+        (instance,) = cells["instances"]
+    else:
+        instance = d2du_env.generate(cells["scenario"], flags.seed, layout=cells["layout"])
+    allocation = d2du_agents.solve(method, instance, seed=flags.seed, **options)
+    score = d2du_env.score(instance, allocation)
+    if flags.json:
+        result = {"method": flags.method, "seed": flags.seed, **score.summary()}
+        result |= {"n_lte": instance.n_lte, "n_licensed": instance.n_licensed}
+        result |= {"user_rate": score.user_rate.tolist(), "allocation": (1 * allocation).tolist()}
+        print(json.dumps(result))
+    else:
+        print(f"{flags.method}, seed {flags.seed}")
+        print("", *_user_lines(instance, allocation, score), "", *_score_lines(score), sep="\n")
+    if flags.save_instance is not None:
+        d2du_env.save_instance(flags.save_instance, instance, overwrite=flags.overwrite)
+
+
+def _user_lines(instance: Instance, allocation: np.ndarray, score: Score) -> list[str]:
+    rows = [("user", "kind", "x_m", "y_m", "bit/s/Hz", "licensed", "unlicensed")]
+    for user, (x_m, y_m) in enumerate(instance.tx_xy_m):
+        held = np.flatnonzero(allocation[user])
+        licensed, unlicensed = (
+            " ".join(map(str, held[in_band])) or "-"
+            for in_band in (held < instance.n_licensed, held >= instance.n_licensed)
+        )
+        kind, rate = "lte" if user < instance.n_lte else "d2d", score.user_rate[user]
+        rows.append(
+            (str(user), kind, f"{x_m:.1f}", f"{y_m:.1f}", f"{rate:.2f}", licensed, unlicensed)
+        )
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    line = "  ".join(f"{{:{side}{width}}}" for side, width in zip("><>>><<", widths, strict=True))
+    return [line.format(*row).rstrip() for row in rows]
+
+
+def _score_lines(score: Score) -> list[str]:
+    return [
+        f"objective      {score.objective:.3f}",
+        f"sum-rate       {score.sum_rate:.3f} bit/s/Hz ({score.sum_rate_mbps:.2f} Mbit/s)",
+        f"penalty        {score.penalty_m:.1f} m",
+        f"Wi-Fi blocked  {score.wifi_blocked_share:.2%} of the cell",
+        f"served         {score.lte_served} LTE users, {score.d2d_served} D2D pairs",
+    ]
