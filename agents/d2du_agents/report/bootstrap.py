@@ -4,6 +4,7 @@ A sample is [cells], or [training seeds, cells]. Samples that are compared share
 """
 
 from collections.abc import Callable
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -72,15 +73,24 @@ def _estimate(statistic: Callable[..., ArrayLike], samples: list[ArrayLike], see
     batch = max(1, _BATCH_ENTRIES // n_cells)
     resampled = []
     for done in range(0, RESAMPLES, batch):
-        cells = rng.integers(n_cells, size=(min(batch, RESAMPLES - done), n_cells))
-        resampled.append(statistic(*(_resampled_means(array, cells, rng) for array in arrays)))
+        weights = _cell_weights(n_cells, min(batch, RESAMPLES - done), (seed, 1 + done))
+        resampled.append(statistic(*(_resampled_means(array, weights, rng) for array in arrays)))
     # Plain percentiles are too narrow for few cells, so widen them as Student's t widens a normal.
     tail = ndtr(stdtrit(n_cells - 1, 0.025) * np.sqrt(n_cells / (n_cells - 1)))
     low, high = np.quantile(np.concatenate(resampled), [tail, 1 - tail])
     return Estimate(value, float(low), float(high))
 
 
-def _resampled_means(array: np.ndarray, cells: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    by_seed = np.stack([row[cells].mean(axis=1) for row in array])
+@lru_cache(maxsize=8)  # a report takes hundreds of intervals over the same cells
+def _cell_weights(n_cells: int, n_resamples: int, seed: tuple[int, int]) -> np.ndarray:
+    """[cells, resamples]: the share of each resample's draws that fell on each cell."""
+    chances = np.full(n_cells, 1 / n_cells)
+    return np.random.default_rng(seed).multinomial(n_cells, chances, n_resamples).T / n_cells
+
+
+def _resampled_means(
+    array: np.ndarray, weights: np.ndarray, rng: np.random.Generator
+) -> np.ndarray:
+    by_seed = array @ weights
     seeds = rng.integers(len(array), size=by_seed.shape)
     return np.take_along_axis(by_seed, seeds, axis=0).mean(axis=0)

@@ -12,7 +12,7 @@ from typing import Any, Literal
 import gymnasium as gym
 import numpy as np
 
-import d2du_agents
+from d2du_agents.methods import METHODS, _configured, make_policy, solve
 from d2du_agents.report.outside import OutsideAgent, Snapshot, outside_agent
 from d2du_env import Instance
 from d2du_env._checks import one_of
@@ -20,7 +20,6 @@ from d2du_env._checks import one_of
 BOUND = "upper bound"
 CLASSICAL_METHODS = ("random", "greedy", "swap", "go", "best-gain", "noisy-gain", "anneal")
 MAX_NAME_LENGTH = 100
-_TAKE_TURNS = ("best-gain", "noisy-gain", "ppo")
 
 Kind = Literal["classical", "agent", "untrained"]
 
@@ -33,6 +32,9 @@ class Method:
     options: Mapping[str, Any] = field(default_factory=dict)
     weights: Snapshot | None = None
 
+    def __post_init__(self) -> None:
+        _configured(self.name, dict(self.options))
+
     @property
     def identity(self) -> dict[str, Any]:
         return {"method": self.name, **self.options} | (
@@ -41,14 +43,14 @@ class Method:
 
     def solver(self, seed: int, rounds: int) -> Callable[[Instance], np.ndarray]:
         """`rounds` is for a method that takes turns and has no such option of its own."""
-        options = ({"rounds": rounds} if self.name in _TAKE_TURNS else {}) | self._arguments()
-        solve = d2du_agents.solve
+        takes_turns = "rounds" in type(_configured(self.name, {})).model_fields
+        options = ({"rounds": rounds} if takes_turns else {}) | self._arguments()
         return lambda instance: solve(self.name, instance, seed, **options)
 
     def start(self, make_env: Callable[..., gym.Env], seed: int) -> tuple[gym.Env, Any]:
         """A new environment and a policy for it."""
         env = make_env()
-        return env, d2du_agents.make_policy(self.name, env, seed, **self._arguments())
+        return env, make_policy(self.name, env, seed, **self._arguments())
 
     def _arguments(self) -> dict[str, Any]:
         return {**self.options} | ({"weights": self.weights.on_disk()} if self.weights else {})
@@ -67,6 +69,10 @@ class Entrant:
     def label(self) -> str:
         """Unique in a comparison."""
         return self.name + ("" if self.training_seed is None else f", seed {self.training_seed}")
+
+    @property
+    def is_milp(self) -> bool:
+        return isinstance(self.player, Method) and self.player.name == "milp"
 
 
 def gather_entrants(
@@ -107,7 +113,7 @@ def parse_agents(specs: Sequence[str]) -> dict[str, str]:
 
 def _method_entrants(spec: str) -> list[Entrant]:
     name, options = _split_options(spec)
-    if one_of("method", name, d2du_agents.METHODS) != "ppo":
+    if one_of("method", name, METHODS) != "ppo":
         return [Entrant(spec, "classical", Method(name, options))]
     if "weights" in options:
         weights = Snapshot.of(str(options.pop("weights")))
@@ -122,10 +128,10 @@ def _run_entrants(specs: list[str]) -> list[Entrant]:
     for spec in specs:
         folder, options = _split_options(spec)
         short = Path(folder).resolve().name
-        name = short if short_names[short] == 1 and short not in d2du_agents.METHODS else folder
+        name = short if short_names[short] == 1 and short not in METHODS else folder
         if folder == "shipped":
             name = "ppo-shipped"
-        elif name in d2du_agents.METHODS:
+        elif name in METHODS:
             name = f"run {name}"
         for agent in _trained_agents(folder):
             entrants += _networks(name + spec.removeprefix(folder), agent, options, agent.seed)
