@@ -63,6 +63,8 @@ def load_instance(path: FilePath) -> Instance:
 
 def load_instances(path: FilePath) -> list[Instance]:
     """One file's instance, or those of a folder in the order of their names: cell2, cell10."""
+    if not Path(path).exists():
+        raise ValueError(f"{path}: no such file or directory")
     if not Path(path).is_dir():
         return [load_instance(path)]
     files = [
@@ -86,7 +88,7 @@ def load_instances(path: FilePath) -> list[Instance]:
 def _suffix(path: FilePath) -> str:
     suffix = Path(path).suffix.lower()
     if suffix not in _SUFFIXES:
-        raise ValueError(f"{path}: expected a folder that exists or a name ending in .npz or .mat")
+        raise ValueError(f"{path}: an instance file's name must end in .npz or .mat")
     return suffix
 
 

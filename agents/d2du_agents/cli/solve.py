@@ -19,8 +19,8 @@ class OneCellFlags:
     """What `solve` and `render` share."""
 
     method: str = "swap"
-    """random, greedy, swap, go, best-gain, noisy-gain, anneal, milp or ppo. Options follow a
-    colon, as in go:iterations=1000 or ppo:weights=FILE."""
+    """random, greedy, swap, go, best-gain, noisy-gain, anneal, milp or ppo.
+    Options follow a colon: go:iterations=1000."""
     seed: int = 0
     """Fixes the cell's draws and the method's."""
     overwrite: bool = False
@@ -71,6 +71,8 @@ def main(arguments: Sequence[str]) -> None:
         instance = d2du_env.generate(cells["scenario"], flags.seed, layout=cells["layout"])
     allocation = d2du_agents.solve(method, instance, seed=flags.seed, **options)
     score = d2du_env.score(instance, allocation)
+    if flags.save_instance is not None:
+        d2du_env.save_instance(flags.save_instance, instance, overwrite=flags.overwrite)
     if flags.json:
         result = {"method": flags.method, "seed": flags.seed, **score.summary()}
         result |= {"n_lte": instance.n_lte, "n_licensed": instance.n_licensed}
@@ -79,8 +81,6 @@ def main(arguments: Sequence[str]) -> None:
     else:
         print(f"{flags.method}, seed {flags.seed}")
         print("", *_user_lines(instance, allocation, score), "", *_score_lines(score), sep="\n")
-    if flags.save_instance is not None:
-        d2du_env.save_instance(flags.save_instance, instance, overwrite=flags.overwrite)
 
 
 def _user_lines(instance: Instance, allocation: np.ndarray, score: Score) -> list[str]:

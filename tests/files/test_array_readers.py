@@ -1,0 +1,133 @@
+"""The .npz and .mat readers: against SciPy, and on files that lie about their size."""
+
+import io
+import struct
+import tracemalloc
+import zipfile
+import zlib
+from pathlib import Path
+
+import numpy as np
+import pytest
+import scipy.io
+
+from d2du_env import load_instance
+from d2du_env.files.mat import read_mat
+from d2du_env.files.npz import read_npz
+
+MATLAB_SAMPLES = Path(scipy.io.__file__).parent / "matlab/tests/data"
+BALLAST = bytes(20_000_000)
+
+
+def refused_cheaply(path, message):
+    tracemalloc.start()
+    try:
+        with pytest.raises(ValueError, match=message):
+            load_instance(path)
+        return tracemalloc.get_traced_memory()[1] < len(BALLAST) / 10
+    finally:
+        tracemalloc.stop()
+
+
+def npz_claiming(path, fields, shape, content):
+    np.savez(path, **{name: value for name, value in fields.items() if name != "received_mw"})
+    header = io.BytesIO()
+    np.lib.format.write_array_header_1_0(
+        header, {"descr": "<f8", "fortran_order": False, "shape": shape}
+    )
+    with zipfile.ZipFile(path, "a", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
+        archive.writestr("received_mw.npy", header.getvalue() + content)
+    return path
+
+
+def mat_claiming(path, fields, shape, n_bytes, content, type_code=9):
+    scipy.io.savemat(path, {name: value for name, value in fields.items() if name != "received_mw"})
+    body = struct.pack("<4I2I3i4x2I16s", 6, 8, 6, 0, 5, 12, *shape, 1, 11, b"received_mw")
+    body += struct.pack("<2I", type_code, n_bytes) + content
+    packed = zlib.compress(struct.pack("<2I", 14, len(body)) + body, 1)
+    path.write_bytes(path.read_bytes() + struct.pack("<2I", 15, len(packed)) + packed)
+    return path
+
+
+@pytest.mark.parametrize(
+    ("shape", "content", "message"),
+    [
+        ((10**6, 10**6, 10**6), bytes(800), "claims shape"),
+        ((4, 5, 5), BALLAST, "claims shape"),
+        ((100_000, 5, 5), BALLAST, "past the limit"),
+        ((250, 100, 100), BALLAST, "wifi_mw must have shape"),
+    ],
+    ids=["huge header", "huge content", "huge cell", "fits no other field"],
+)
+def test_a_lying_npz_is_not_unpacked(tmp_path, worked_example, shape, content, message):
+    path = npz_claiming(tmp_path / "cell.npz", worked_example["instance"], shape, content)
+    assert refused_cheaply(path, message)
+
+
+@pytest.mark.parametrize(
+    ("claims", "message"),
+    [
+        (((1000, 1000, 1000), 800, bytes(800)), "past the size limit"),
+        (((4, 5, 5), len(BALLAST), BALLAST), "claims shape"),
+        (((4, 5, 5), 800, BALLAST), "damaged"),
+        (((4, 5, 5), 800, bytes(8)), "damaged"),
+        (((4, 5, 5), 800, bytes(800), 4000), "damaged"),
+        (((250, 100, 100), len(BALLAST), BALLAST), "wifi_mw must have shape"),
+    ],
+    ids=["huge cell", "huge tag", "huge content", "no content", "no such type", "fits no other"],
+)
+def test_a_lying_mat_is_not_unpacked(tmp_path, worked_example, claims, message):
+    path = mat_claiming(tmp_path / "cell.mat", worked_example["instance"], *claims)
+    assert refused_cheaply(path, message)
+
+
+def test_an_npz_is_held_to_the_callers_limit(tmp_path):
+    np.savez_compressed(tmp_path / "a.npz", zeros=np.zeros((100, 10)), name="small")
+    arrays = read_npz(tmp_path / "a.npz", max_bytes=9000)
+    assert arrays["zeros"].shape == (100, 10) and arrays["name"] == "small"
+    with pytest.raises(ValueError, match=r"too large.*limit of 8,000"):
+        read_npz(tmp_path / "a.npz", max_bytes=8000)
+
+
+def test_pickled_objects_are_refused(tmp_path):
+    np.savez(tmp_path / "a.npz", settings={"n_lte": 3})
+    with pytest.raises(ValueError, match=r"'settings' holds Python objects.*pickle"):
+        read_npz(tmp_path / "a.npz", max_bytes=9000)
+
+
+def test_compression_without_a_bound_is_refused(tmp_path):
+    with zipfile.ZipFile(tmp_path / "a.npz", "w", zipfile.ZIP_BZIP2) as archive:
+        archive.writestr("a.npy", b"")
+    with pytest.raises(ValueError, match="compressed in a way"):
+        read_npz(tmp_path / "a.npz", max_bytes=9000)
+
+
+@pytest.mark.parametrize("start", [b"MATLAB 7.3 MAT-file", b"# Created by Octave", b""])
+def test_other_kinds_of_mat_file_get_the_remedy(tmp_path, start):
+    (tmp_path / "cell.mat").write_bytes(start.ljust(600))
+    with pytest.raises(ValueError, match="'-v7'") as caught:
+        load_instance(tmp_path / "cell.mat")
+    assert ("v7.3" in str(caught.value)) == (b"7.3" in start)
+
+
+def test_fields_inside_a_struct_get_the_remedy(tmp_path, worked_example):
+    scipy.io.savemat(tmp_path / "cell.mat", {"cell": worked_example["instance"]})
+    with pytest.raises(ValueError, match="'-struct'"):
+        load_instance(tmp_path / "cell.mat")
+
+
+@pytest.mark.skipif(not MATLAB_SAMPLES.is_dir(), reason="this SciPy has no sample files")
+def test_files_from_matlab_itself_read_as_in_scipy():
+    """These are of both byte orders, compressed or not, with doubles stored as small integers."""
+    paths = sorted(MATLAB_SAMPLES.glob("test*_[678]*.mat"))
+    n_compared = 0
+    for path in (path for path in paths if "hdf5" not in path.name):
+        expected = {
+            name: value
+            for name, value in scipy.io.loadmat(path).items()
+            if isinstance(value, np.ndarray) and value.dtype.kind in "iuf" and name[0] != "_"
+        }
+        for name, array in read_mat(path, choose=expected.keys().__and__).items():
+            np.testing.assert_array_equal(array, expected[name], strict=True)
+            n_compared += 1
+    assert n_compared >= 20
