@@ -16,15 +16,15 @@ from d2du_env.radio.instance import Instance
 
 
 class Rules(NamedTuple):
-    """Maximise rates + flag_value @ flags, where on_links @ links + on_flags @ flags ≤ limit."""
+    """Maximise rates + flag_value @ flags, where links @ on_links + flags @ on_flags ≤ limit."""
 
-    on_links: sparse.csr_array  # [rows, S × U]
-    on_flags: sparse.csr_array  # [rows, flags]
+    on_links: sparse.csr_array  # [S × U, rows]
+    on_flags: sparse.csr_array  # [flags, rows]
     limit: np.ndarray  # [rows]
     flag_value: np.ndarray  # [flags]
 
 
-def rules_of(instance: Instance, strong: bool = True) -> Rules:
+def rules_of(instance: Instance) -> Rules:
     n_users, max_held = instance.n_users, instance.max_subchannels_per_user
     weight_m = cell_of(instance).weight_m
     saving_m = weight_m.diagonal()[:, None] - weight_m
@@ -52,15 +52,15 @@ def rules_of(instance: Instance, strong: bool = True) -> Rules:
         (n_unlicensed - (max_held - 1) * unlicensed, 0),
         (n_neighbours - unlicensed, 0),
         (beside - unlicensed[neighbours], 0),
+        # Implied for whole numbers, but it tightens the relaxation.
+        *((links - unlicensed, 0) for links in unlicensed_links),
     ]
-    if strong:
-        rows += [(links - unlicensed, 0) for links in unlicensed_links]
-    matrix = sparse.vstack([left for left, _ in rows], format="csr")
+    matrix = sparse.vstack([left for left, _ in rows], format="csc").T
     matrix.eliminate_zeros()
     flag_m = [np.zeros(n_users), -weight_m.diagonal(), saving_m[payers, neighbours]]
     return Rules(
-        on_links=matrix[:, :n_links],
-        on_flags=matrix[:, n_links:],
+        on_links=matrix[:n_links],
+        on_flags=matrix[n_links:],
         limit=np.concatenate([np.full(left.shape[0], limit, float) for left, limit in rows]),
         flag_value=instance.wifi_sensitivity * np.concatenate(flag_m),
     )

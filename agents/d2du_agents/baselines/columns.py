@@ -1,112 +1,154 @@
 """Every group of users that could share a subchannel, with its rate on each subchannel.
 
-A column is one group on one subchannel, numbered subchannel × n_groups + group.
+A column is one group on one subchannel, numbered subchannel × G + group for G groups.
 """
 
 import math
-from collections.abc import Iterator
 from itertools import chain, combinations
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from d2du_env.allocation.compiler import kernel
+from d2du_env.allocation.compiler import inline, kernel
 from d2du_env.allocation.rates import link_rate
 from d2du_env.allocation.state import NOBODY, Cell, cell_of
 from d2du_env.radio.instance import Instance
 
+MAX_USERS, MAX_LINKS = 256, 2**14  # these set the size of the linear programs
 MAX_TABLE_ENTRIES = 2**26  # 512 MiB of float64; the `large` preset needs under half of it
 
 
 class CellTooLarge(ValueError):
-    """The cell has too many possible groups for `upper_bound` and `milp`."""
+    """The cell is past a size limit of `upper_bound` and `milp`."""
 
 
-class Columns:
-    """members [G, U] is sparse, with the empty group first. rates [S, G] is -inf where barred."""
-
-    def __init__(self, instance: Instance) -> None:
-        _check_size(instance)
-        self.members = _groups(instance)
-        self.rates = np.empty((instance.n_subchannels, self.members.shape[0]))
-        _fill_rates(cell_of(instance), self.members.indptr, self.members.indices, self.rates)
-
-    def best(self, prices: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
-        """Each subchannel's `count` most profitable columns and their profits, both [S, count]."""
-        n_subchannels, n_groups = self.rates.shape
-        count = min(count, n_groups)
-        groups, profits = np.empty((n_subchannels, count), int), np.empty((n_subchannels, count))
-        for subchannel, profit in enumerate(self.profits(prices)):
-            groups[subchannel] = np.sort(np.argpartition(profit, -count)[-count:])
-            profits[subchannel] = profit[groups[subchannel]]
-        return groups + n_groups * np.arange(n_subchannels)[:, None], profits
-
-    def profits(self, prices: np.ndarray) -> Iterator[np.ndarray]:
-        """For each subchannel, every group's rate less its members' prices [S, U]."""
-        for rates, price in zip(self.rates, prices, strict=True):
-            yield rates - self.members @ price
-
-    def subchannels(self, columns: np.ndarray) -> np.ndarray:
-        return np.asarray(columns // self.rates.shape[1])
-
-    def links(self, columns: np.ndarray) -> sparse.csr_array:
-        """[columns, S × U]: which user each column puts on which subchannel."""
-        subchannels, groups = np.divmod(columns, self.rates.shape[1])
-        members, n_users = self.members[groups], self.members.shape[1]
-        links = members.indices + n_users * np.repeat(subchannels, np.diff(members.indptr))
-        shape = (len(columns), len(self.rates) * n_users)
-        return sparse.csr_array((members.data, links, members.indptr), shape=shape)
-
-    def of_allocation(self, allocation: np.ndarray) -> np.ndarray:
-        """The column on each subchannel of a feasible allocation."""
-        # A group scores its size only if it holds all the users and no others. Ties cannot occur.
-        groups = [np.argmax(self.members @ np.where(users, 1.0, -1.0)) for users in allocation.T]
-        return np.asarray(groups + self.rates.shape[1] * np.arange(len(self.rates)))
+class Columns(NamedTuple):
+    groups: np.ndarray  # [S, G, seats] users, then U for an empty seat; or [1, G, seats]
+    rates: np.ndarray  # [S, G]; -inf where a member may not use the subchannel
 
 
-def _sizes(instance: Instance) -> range:
-    return range(1, min(instance.max_users_per_subchannel, instance.n_d2d + 1) + 1)
+class Offer(NamedTuple):
+    """What a group must pay for its links, and which it must and may have. Each is [S, U]."""
+
+    prices: np.ndarray
+    required: np.ndarray
+    allowed: np.ndarray
 
 
-def _check_size(instance: Instance) -> None:
-    n_groups = 1 + sum(
-        math.comb(instance.n_d2d, size) + instance.n_lte * math.comb(instance.n_d2d, size - 1)
-        for size in _sizes(instance)
+def all_columns(instance: Instance) -> Columns:
+    if instance.n_users > MAX_USERS or instance.n_users * instance.n_subchannels > MAX_LINKS:
+        raise CellTooLarge(
+            f"the cell is too large for the upper bound and milp: it has {instance.n_users:,} "
+            f"users and {instance.n_subchannels:,} subchannels, and the limits are {MAX_USERS} "
+            f"users and {MAX_LINKS:,} for users × subchannels"
+        )
+    groups = _groups(instance)
+    rates = np.empty((instance.n_subchannels, len(groups)))
+    _fill_rates(cell_of(instance), groups, (groups < instance.n_users).sum(axis=1), rates)
+    return Columns(groups[None], rates)
+
+
+def most_profitable(columns: Columns, offer: Offer, count: int) -> tuple[np.ndarray, np.ndarray]:
+    """Each subchannel's best few columns and their profits, best first and padded with -inf."""
+    n_subchannels, n_groups = columns.rates.shape
+    best, profits = np.zeros((n_subchannels, count), int), np.full((n_subchannels, count), -np.inf)
+    _rank(columns, offer._replace(prices=_with_free_empty_seat(offer.prices)), best, profits)
+    return best + n_groups * np.arange(n_subchannels)[:, None], profits
+
+
+def narrowed(columns: Columns, prices: np.ndarray, count: int) -> tuple[Columns, float]:
+    """Each subchannel's `count` best of all columns, and the least profit lost by using another."""
+    if columns.rates.shape[1] <= count:
+        return columns, math.inf
+    groups, kept, least_loss = columns.groups[0], [], math.inf
+    for rates, price in zip(columns.rates, _with_free_empty_seat(prices), strict=True):
+        profits = rates - sum(price[users] for users in groups.T)
+        order = np.argpartition(-profits, count)
+        kept.append(np.sort(order[:count]))
+        least_loss = min(least_loss, float(profits.max() - profits[order[count]]))
+    rates = np.take_along_axis(columns.rates, np.array(kept), axis=1)
+    return Columns(groups[np.array(kept)], rates), least_loss
+
+
+def links_of(columns: Columns, chosen: np.ndarray, n_users: int) -> sparse.csr_array:
+    """[chosen, S × U]: which users each chosen column puts on which subchannel."""
+    subchannels, groups = np.divmod(chosen, columns.rates.shape[1])
+    users = columns.groups[subchannels % len(columns.groups), groups]
+    rows, seats = np.nonzero(users < n_users)
+    links = subchannels[rows] * n_users + users[rows, seats]
+    shape = (len(chosen), len(columns.rates) * n_users)
+    starts = np.searchsorted(rows, np.arange(len(chosen) + 1))
+    return sparse.csr_array((np.ones(len(rows)), links, starts), shape=shape)
+
+
+def _with_free_empty_seat(prices: np.ndarray) -> np.ndarray:
+    return np.column_stack([prices, np.zeros(len(prices))])
+
+
+def _groups(instance: Instance) -> np.ndarray:
+    """Up to Vs users, at most one of them LTE."""
+    n_lte, n_d2d, n_users = instance.n_lte, instance.n_d2d, instance.n_users
+    n_seats = min(instance.max_users_per_subchannel, n_d2d + 1)
+    n_groups = sum(
+        math.comb(n_d2d, n_pairs) * (1 + n_lte * (n_pairs < n_seats))
+        for n_pairs in range(n_seats + 1)
     )
-    if n_groups * (instance.n_subchannels + 2 * len(_sizes(instance))) > MAX_TABLE_ENTRIES:
+    if n_groups * (instance.n_subchannels + n_seats) > MAX_TABLE_ENTRIES:
         raise CellTooLarge(
             f"the cell is too large for the upper bound and milp: {n_groups:,} groups of users "
             f"could share each of {instance.n_subchannels} subchannels, and groups × "
-            f"(subchannels + 2 × seats) may be at most {MAX_TABLE_ENTRIES:,}"
+            f"(subchannels + seats) may be at most {MAX_TABLE_ENTRIES:,}"
         )
-
-
-def _groups(instance: Instance) -> sparse.csr_array:
-    pairs = range(instance.n_lte, instance.n_users)
-    blocks = [np.empty((1, 0), np.int32)]
-    for size in _sizes(instance):
-        beside_lte = _subsets(pairs, size - 1)
-        blocks.append(_subsets(pairs, size))
-        blocks += [np.insert(beside_lte, 0, lte, axis=1) for lte in range(instance.n_lte)]
-    sizes = np.repeat([block.shape[1] for block in blocks], [len(block) for block in blocks])
-    users = np.concatenate([block.ravel() for block in blocks])
-    starts = np.append(0, sizes.cumsum()).astype(np.int32)
-    shape = (len(sizes), instance.n_users)
-    return sparse.csr_array((np.ones(len(users)), users, starts), shape=shape)
-
-
-def _subsets(users: range, size: int) -> np.ndarray:
-    flat = np.fromiter(chain.from_iterable(combinations(users, size)), np.int32)
-    return flat.reshape(math.comb(len(users), size), size)
+    groups, filled = np.full((n_groups, n_seats), n_users, dtype=np.uint16), 0
+    for n_pairs in range(n_seats + 1):
+        subsets = chain.from_iterable(combinations(range(n_lte, n_users), n_pairs))
+        pairs = np.fromiter(subsets, np.uint16).reshape(math.comb(n_d2d, n_pairs), n_pairs)
+        for lte_user in [n_users, *range(n_lte if n_pairs < n_seats else 0)]:
+            block = groups[filled : filled + len(pairs)]
+            block[:, :n_pairs], block[:, n_pairs : n_pairs + 1] = pairs, lte_user
+            filled += len(pairs)
+    return groups
 
 
 @kernel
-def _fill_rates(cell: Cell, starts: np.ndarray, users: np.ndarray, rates: np.ndarray) -> None:
+def _fill_rates(cell: Cell, groups: np.ndarray, sizes: np.ndarray, rates: np.ndarray) -> None:
     for subchannel in range(len(rates)):
-        for index in range(len(starts) - 1):
-            group, rate = users[starts[index] : starts[index + 1]], 0.0
+        for index in range(len(groups)):
+            group, rate = groups[index, : sizes[index]], 0.0
             for user in group:
                 rate += link_rate(cell, subchannel, group, user, NOBODY)
                 if subchannel >= cell.n_licensed and not cell.may_use_unlicensed[user]:
                     rate = -np.inf
             rates[subchannel, index] = rate
+
+
+@kernel
+def _rank(columns: Columns, offer: Offer, best: np.ndarray, profits: np.ndarray) -> None:
+    last = best.shape[1] - 1
+    for subchannel in range(len(best)):
+        groups, prices = columns.groups[subchannel % len(columns.groups)], offer.prices[subchannel]
+        n_required, to_beat = offer.required[subchannel].sum(), -np.inf
+        rates = columns.rates[subchannel]
+        for index in range(len(groups)):
+            profit = rates[index]
+            for seat in range(groups.shape[1]):
+                profit -= prices[groups[index, seat]]
+            if profit > to_beat and _fits(offer, subchannel, groups[index], n_required):
+                place = last
+                while place > 0 and profit > profits[subchannel, place - 1]:
+                    best[subchannel, place] = best[subchannel, place - 1]
+                    profits[subchannel, place] = profits[subchannel, place - 1]
+                    place -= 1
+                best[subchannel, place], profits[subchannel, place] = index, profit
+                to_beat = profits[subchannel, last]
+
+
+@inline
+def _fits(offer: Offer, subchannel: int, group: np.ndarray, n_required: int) -> bool:
+    for user in group:
+        if user < offer.allowed.shape[1]:
+            if not offer.allowed[subchannel, user]:
+                return False
+            n_required -= offer.required[subchannel, user]
+    return n_required == 0

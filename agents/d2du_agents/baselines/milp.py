@@ -1,0 +1,44 @@
+"""The integer program over groups of users, solved by branch and price."""
+
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from d2du_agents.baselines.bound_search import Search, deadline_after
+from d2du_agents.methods import solve
+from d2du_env.radio.instance import Instance, require_instance
+
+_DEFAULT_SPLITS = 200
+_SPLITS_BETWEEN_DIVES = 40
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class MilpResult:
+    """The best allocation found. The optimum lies between `objective` and `upper_bound`."""
+
+    allocation: np.ndarray = field(repr=False)  # [U, S] bool, feasible
+    objective: float
+    upper_bound: float
+    proven_optimal: bool  # the two are within 1e-5 bit/s/Hz
+
+
+def solve_milp(instance: Instance, *, time_limit_s: float | None = None) -> MilpResult:
+    """Search for the optimum, starting from what `anneal` finds.
+
+    With a time limit the search goes on until it has a proof or the time is up. Without one it
+    does a fixed amount of work, so that the machine's load cannot change the result.
+    Raises `CellTooLarge`, a `ValueError`, if the cell is past a size limit.
+    """
+    search = Search(require_instance(instance), deadline_after(time_limit_s))
+    search.consider(solve("anneal", instance))
+    max_splits = _DEFAULT_SPLITS if time_limit_s is None else math.inf
+    while search.can_go_on and search.n_splits < max_splits:
+        search.tighten(_SPLITS_BETWEEN_DIVES)
+        search.dive()
+    return MilpResult(
+        allocation=search.allocation,
+        objective=search.objective,
+        upper_bound=search.bound,
+        proven_optimal=search.proven_optimal,
+    )
