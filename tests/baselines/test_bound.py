@@ -122,7 +122,10 @@ def test_small_cells_are_solved_exactly(poor_start):
         assert any(map(unusual, cells))
     assert len(fractional_cells()) == 12
     for cell in cells:
-        assert optimum(cell) - 1e-12 <= upper_bound(cell) <= 1.01 * optimum(cell)
+        excess = upper_bound(cell) - optimum(cell)
+        assert excess >= -1e-12
+        # Under flat fading subchannels are interchangeable, and a dozen splits may not be enough.
+        assert excess <= 1e-5 or np.array_equal(cell.received_mw[0], cell.received_mw[-1])
         result = solve_milp(cell)
         assert result.proven_optimal
         check_result(cell, result)
