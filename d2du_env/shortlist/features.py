@@ -2,6 +2,7 @@
 
 MAX_FEATURE = 10.0
 RATE_UNIT = 4.0  # bit/s/Hz, for every feature that is a gain, a price or a rate
+CELL_UNIT = 16.0  # for totals over the cell, per subchannel
 
 _SIDE = (
     "present",

@@ -39,9 +39,10 @@ class Shortlister:
     def mask(self) -> np.ndarray:
         return self._sheet.mask
 
-    def refresh(self) -> None:
-        episodes = self._episodes
-        fill_sheets(episodes.cells, episodes.states, episodes.play, self._markets, self._sheet)
+    def refresh(self, *, afresh: bool = False) -> None:
+        """`afresh` is for a caller that has missed steps, and perhaps a change of cell."""
+        episodes, sheet = self._episodes, self._sheet
+        fill_sheets(episodes.cells, episodes.states, episodes.play, self._markets, sheet, afresh)
 
     def __call__(self, which: Any) -> Observation:
         sheet = self._sheet

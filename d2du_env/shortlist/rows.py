@@ -22,6 +22,7 @@ from d2du_env.radio.instance import Dimensions
 from d2du_env.shortlist import prices
 from d2du_env.shortlist.features import (
     CELL_FEATURES,
+    CELL_UNIT,
     GIVE_COLUMN,
     MAX_FEATURE,
     PARTNER_COLUMN,
@@ -78,8 +79,10 @@ def new_sheet(dimensions: Dimensions, n_cells: int, n_rows: int) -> Sheet:
 
 
 @kernel
-def fill_sheets(cells: Cell, states: State, play: Play, markets: Market, sheet: Sheet) -> None:
-    """Bring the sheets up to date after `step_cells`."""
+def fill_sheets(
+    cells: Cell, states: State, play: Play, markets: Market, sheet: Sheet, afresh: bool
+) -> None:
+    """Bring the sheets up to date after `step_cells`. `afresh` forgets the earlier turns."""
     for index in range(len(play.action)):
         if play.action[index] == WAIT:
             continue
@@ -94,7 +97,7 @@ def fill_sheets(cells: Cell, states: State, play: Play, markets: Market, sheet: 
             play.changed_at[index],
             turn.round * states.n_held.shape[1] + turn.user,
         )
-        if play.action[index] == BEGIN:
+        if afresh or play.action[index] == BEGIN:
             view.market.price.fill(0.0)
             _fill_fading(view.cell, view.fading)
         prices.update(view.cell, view.state, view.market)
@@ -276,7 +279,7 @@ def _describe_cell(view: _View, shown: np.ndarray) -> None:
         spare_price,
     )
     for column, total in enumerate(totals):
-        shown[column] = total / (len(state.load) * 4 * RATE_UNIT)
+        shown[column] = total / (len(state.load) * CELL_UNIT)
     _clip(shown.flat, len(shown))
 
 

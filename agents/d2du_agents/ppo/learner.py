@@ -1,0 +1,113 @@
+"""Stable-Baselines3's PPO, driven one rollout of whole episodes at a time."""
+
+from typing import Any
+
+import numpy as np
+import torch
+from sb3_contrib import MaskablePPO
+from stable_baselines3 import PPO
+from stable_baselines3.common.logger import Logger
+
+from d2du_agents.ppo.recipe import Recipe
+from d2du_agents.ppo.rollouts import rollout_env
+from d2du_agents.ppo.row_policy import RowPolicy
+
+_STOCK_LAYERS = {
+    "first": "mlp_extractor.policy_net.0",
+    "middle": "mlp_extractor.policy_net.2",
+    "score": "action_net",
+}
+
+
+class Learner:
+    """A rollout depends only on the seed, its number and the arrays of `state`."""
+
+    def __init__(self, recipe: Recipe, cells: dict[str, Any], seed: int, device: str) -> None:
+        torch.set_num_threads(1)  # more threads would sum in another order
+        self._recipe, self._cells, self._seed = recipe, cells, seed
+        env, _ = rollout_env(recipe, cells, self._reseed(0))
+        is_rows, width = recipe.policy == "rows", recipe.hidden
+        algorithm: Any = PPO if recipe.policy == "stock-shortlist" else MaskablePPO
+        self.model = algorithm(
+            RowPolicy if is_rows else "MultiInputPolicy",
+            env,
+            policy_kwargs={"hidden": width} if is_rows else {"net_arch": [width, width]},
+            n_steps=2,
+            batch_size=2,
+            n_epochs=recipe.epochs,
+            gamma=recipe.gamma,
+            gae_lambda=recipe.gae_lambda,
+            ent_coef=recipe.entropy_bonus,
+            device=device,
+        )
+        self.model.set_logger(Logger(None, []))
+
+    def learn(self, rollout: int, steps_done: int) -> tuple[int, dict[str, float]]:
+        """Play rollout number `rollout`, from 1, and update. Returns its steps and statistics."""
+        recipe, model = self._recipe, self.model
+        env, n_steps = rollout_env(recipe, self._cells, self._reseed(rollout))
+        fallen = (1 - recipe.final_learning_rate_share) * steps_done / recipe.steps
+        model.lr_schedule = lambda _: recipe.learning_rate * (1 - fallen)
+        model.n_steps = model.rollout_buffer.buffer_size = n_steps
+        steps = n_steps * env.num_envs
+        model.batch_size = _even_batch(steps, recipe.batch_size)
+        model.set_env(env)
+        model.learn(steps, log_interval=None, reset_num_timesteps=False)
+        statistics = {name: float(value) for name, value in model.logger.name_to_value.items()}
+        return steps, statistics
+
+    def actor_layers(self) -> dict[str, np.ndarray]:
+        policy = self.model.policy
+        if self._recipe.policy == "rows":
+            return _arrays(policy.mlp_extractor.forward_actor.state_dict())
+        return {
+            f"{name}.{part}": array
+            for name, path in _STOCK_LAYERS.items()
+            for part, array in _arrays(policy.get_submodule(path).state_dict()).items()
+        }
+
+    def state(self) -> dict[str, np.ndarray]:
+        """The parameters, and Adam's moments once there are any."""
+        policy, tensors = self.model.policy, {}
+        for name, parameter in policy.named_parameters():
+            tensors[name] = parameter
+            for moment, tensor in policy.optimizer.state.get(parameter, {}).items():
+                tensors[f"{name}:{moment}"] = tensor
+        return _arrays(tensors)
+
+    def restore(self, state: dict[str, np.ndarray]) -> None:
+        """Raises KeyError or RuntimeError if the arrays are not this policy's."""
+        policy = self.model.policy
+        names = [name for name, _ in policy.named_parameters()]
+        policy.load_state_dict({name: torch.tensor(state[name]) for name in names})
+        moments = {
+            number: {
+                moment: torch.tensor(state[f"{name}:{moment}"]).reshape(shape)
+                for moment, shape in (
+                    ("step", ()),
+                    ("exp_avg", state[name].shape),
+                    ("exp_avg_sq", state[name].shape),
+                )
+            }
+            for number, name in enumerate(names)
+        }
+        policy.optimizer.load_state_dict(policy.optimizer.state_dict() | {"state": moments})
+
+    def _reseed(self, rollout: int) -> np.random.Generator:
+        rng = np.random.default_rng([self._seed, rollout])
+        # Stable-Baselines3 draws from the global generators.
+        torch.manual_seed(rng.integers(2**63))
+        np.random.seed(rng.integers(2**32))  # noqa: NPY002
+        return rng
+
+
+def _even_batch(steps: int, wanted: int) -> int:
+    """A size near `wanted` that leaves no tiny last minibatch."""
+    size = -(-steps // max(1, round(steps / wanted)))
+    while steps % size == 1:  # one advantage cannot be normalised
+        size += 1
+    return size
+
+
+def _arrays(tensors: dict[str, torch.Tensor]) -> dict[str, np.ndarray]:
+    return {name: tensor.detach().cpu().numpy().copy() for name, tensor in tensors.items()}

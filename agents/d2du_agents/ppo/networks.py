@@ -1,0 +1,90 @@
+"""Trained actors in NumPy, and the file that holds one. Neither needs torch or pickle."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from d2du_agents.ppo.archive import read_archive, write_archive
+from d2du_env.envs.episodes import Episodes
+from d2du_env.envs.observations import Observation, Observer
+from d2du_env.shortlist.features import ROW_FEATURES, TURN_FEATURES
+from d2du_env.radio.instance import Dimensions
+from d2du_env.shortlist.lister import Shortlister
+
+_FORMAT = "d2du weights"
+_FEATURES = [*ROW_FEATURES, *TURN_FEATURES]
+
+
+@dataclass(frozen=True, eq=False)
+class Network:
+    """`settings` are those of the run, and `layers` are named and shaped as in torch."""
+
+    settings: dict[str, Any]
+    layers: dict[str, np.ndarray]
+
+    def observer(self, episodes: Episodes) -> Observer | Shortlister:
+        """What shows these episodes to the network."""
+        recipe = self.settings["recipe"]
+        if recipe["policy"] != "stock":
+            return Shortlister(episodes, recipe["shortlist"])
+        if list(episodes.dimensions) != self.settings["dimensions"]:
+            raise ValueError(
+                "a stock policy plays only cells of its own size: (users, subchannels, seats, "
+                f"holdings) = {tuple(self.settings['dimensions'])}, not {(*episodes.dimensions,)}"
+            )
+        return Observer(episodes, "features")
+
+    def logits(self, observation: Observation) -> np.ndarray:
+        """[cells, actions] for a batch of observations."""
+        if self.settings["recipe"]["policy"] != "rows":
+            inputs = np.hstack([observation[name] for name in sorted(observation)])
+            hidden = np.tanh(self._layer("middle", np.tanh(self._layer("first", inputs))))
+            return self._layer("score", hidden)
+        turn = observation["turn"]
+        rows = observation["rows"].reshape(len(turn), -1, len(ROW_FEATURES))
+        hidden = self._layer("from_row", rows) + self._layer("from_turn", turn)[:, None]
+        hidden = np.maximum(self._layer("middle", np.maximum(hidden, 0)), 0)
+        scores = self._layer("score", hidden) + rows @ self._layer("row_weights", turn)[..., None]
+        return scores[..., 0] * np.exp(self._layer("log_sharpness", turn))
+
+    def _layer(self, name: str, inputs: np.ndarray) -> np.ndarray:
+        return inputs @ self.layers[f"{name}.weight"].T + self.layers.get(f"{name}.bias", 0)
+
+
+def save_network(path: Path, network: Network) -> None:
+    write_archive(path, _FORMAT, {"features": _FEATURES, **network.settings}, network.layers)
+
+
+def load_network(path: Path) -> Network:
+    if not path.is_file():
+        raise FileNotFoundError(f"there is no weights file at {path}")
+    status = path.stat()
+    return _load(path.absolute(), (status.st_ino, status.st_mtime_ns, status.st_size))
+
+
+@lru_cache(maxsize=16)
+def _load(path: Path, _revision: object) -> Network:
+    settings, layers = read_archive(path, _FORMAT)
+    if settings.pop("features", None) != _FEATURES:
+        raise ValueError(f"{path}: the weights are for other features than this shortlist has")
+    try:
+        network = Network(settings, layers)
+        _try_out(network)
+    except (KeyError, TypeError, ValueError, IndexError):
+        raise ValueError(f"{path}: the layers do not match the settings saved with them") from None
+    if not all(np.isfinite(layer).all() for layer in layers.values()):
+        raise ValueError(f"{path}: the weights hold NaN or infinity")
+    return network
+
+
+def _try_out(network: Network) -> None:
+    """Raises unless the layers turn an observation into one logit per action."""
+    is_raw = network.settings["recipe"]["policy"] == "stock"
+    dimensions = Dimensions(*(network.settings["dimensions"] if is_raw else (1, 1, 1, 1)))
+    observer = network.observer(Episodes(dimensions, 1, 1))
+    n_actions = observer.n_rows if isinstance(observer, Shortlister) else dimensions.n_actions
+    blank = {name: np.zeros_like(space.low)[None] for name, space in observer.space.items()}  # type: ignore[attr-defined]
+    network.logits(blank).reshape(n_actions)

@@ -1,0 +1,75 @@
+"""The settings of a training run."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import Field
+
+from d2du_env._checks import Settings
+from d2du_env.envs.episodes import DEFAULT_ROUNDS, MAX_ROUNDS
+from d2du_env.shortlist.lister import DEFAULT_SIZE, MAX_SIZE
+
+_Share = Annotated[float, Field(ge=0, le=1)]
+
+# Stable-Baselines3's own defaults, with about as many steps in a rollout.
+_STOCK: dict[str, Any] = {
+    "cells": 8,
+    "siblings": 1,
+    "learning_rate": 3e-4,
+    "final_learning_rate_share": 1.0,
+    "batch_size": 64,
+    "epochs": 10,
+    "gamma": 0.99,
+    "gae_lambda": 0.95,
+    "entropy_bonus": 0.0,
+}
+
+
+class Recipe(Settings):
+    """How to train. The defaults made the shipped agent, bar `steps` and `mix`."""
+
+    policy: Literal["rows", "stock", "stock-shortlist"] = "rows"
+    """rows scores each row of the shortlist. stock is MaskablePPO's MultiInputPolicy on the raw
+    actions, and stock-shortlist plain PPO's on the shortlist; both start from SB3's defaults."""
+    steps: Annotated[int, Field(ge=1, le=10**12)] = 1_000_000
+    """Environment steps, rounded up to whole rollouts."""
+    mix: bool = False
+    """Vary the number of pairs, λ and the D2D radius around the scenario."""
+    rounds: Annotated[int, Field(ge=1, le=MAX_ROUNDS)] = DEFAULT_ROUNDS
+    """Rounds in an episode."""
+    shortlist: Annotated[int, Field(ge=1, le=MAX_SIZE)] = DEFAULT_SIZE
+    """Actions offered beside pass."""
+    hidden: Annotated[int, Field(ge=1, le=2048)] = 64
+    """Width of the two hidden layers."""
+    cells: Annotated[int, Field(ge=1, le=4096)] = 16
+    """Different cells in a rollout."""
+    siblings: Annotated[int, Field(ge=1, le=256)] = 8
+    """Episodes on each of those cells, whose mean is the baseline of each. 1 turns that off."""
+    learning_rate: Annotated[float, Field(gt=0, le=1)] = 2e-3
+    """Adam's step at the start."""
+    final_learning_rate_share: _Share = 0.0
+    """The step falls in a straight line to this share of it."""
+    batch_size: Annotated[int, Field(ge=2, le=2**20)] = 1024
+    """Steps in a minibatch."""
+    epochs: Annotated[int, Field(ge=1, le=1000)] = 1
+    """Passes over each rollout."""
+    gamma: _Share = 1.0
+    """Discount."""
+    gae_lambda: _Share = 0.98
+    """How far ahead credit reaches."""
+    entropy_bonus: Annotated[float, Field(ge=0, le=10)] = 0.0
+    """Weight of the policy's entropy in the loss."""
+    validation_cells: Annotated[int, Field(ge=1, le=4096)] = 32
+    """Cells behind each point of the validation curves."""
+    validate_every: Annotated[int, Field(ge=1)] = 500_000
+    """Steps between those points, at most; a short run gets ten."""
+
+
+def make_recipe(**settings: Any) -> Recipe:
+    """A recipe with the defaults that suit its policy."""
+    is_stock = settings.get("policy", "rows") != "rows"
+    recipe = Recipe(**(_STOCK if is_stock else {}) | settings)
+    if is_stock and recipe.siblings > 1:
+        raise ValueError("siblings needs the rows policy: a stock policy would see the baseline")
+    if recipe.policy == "stock" and recipe.mix:
+        raise ValueError("mix changes the cell's size, which the stock policy's input fixes")
+    return recipe

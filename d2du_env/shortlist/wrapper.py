@@ -1,0 +1,75 @@
+"""`Shortlist`: an environment whose actions are the rows of its shortlist."""
+
+from typing import Any, SupportsFloat
+
+import gymnasium as gym
+import numpy as np
+
+from d2du_env.envs.actions import checked_action
+from d2du_env.envs.base import AllocationEnv
+from d2du_env.envs.observations import Observation
+from d2du_env.shortlist import features
+from d2du_env.shortlist.lister import DEFAULT_SIZE, Shortlister
+
+
+class Shortlist(gym.Wrapper[Observation, Any, Any, Any], gym.utils.RecordConstructorArgs):
+    """Action 0 is pass, and actions 1 to `size` are the other legal ones with the most gain.
+
+    The spaces do not depend on the cell's size. The observation has
+
+    rows  [(size + 1) × ROW_FEATURES]  one row per action; zeros for pass and for empty rows
+    turn  [TURN_FEATURES]              the clock and the acting user
+    cell  [CELL_FEATURES]              totals over the cell, for a critic
+
+    An empty row is masked, and counts as an illegal action.
+    """
+
+    ROW_FEATURES = features.ROW_FEATURES
+    TURN_FEATURES = features.TURN_FEATURES
+    CELL_FEATURES = features.CELL_FEATURES
+
+    def __init__(self, env: gym.Env, size: int = DEFAULT_SIZE) -> None:
+        inner = getattr(env, "unwrapped", None)
+        if not isinstance(inner, AllocationEnv):
+            raise TypeError(
+                f"Shortlist wraps one D2DU environment, got {env}; "
+                "for many, pass shortlist=size to make_vec"
+            )
+        if env.action_space is not inner.action_space:
+            raise ValueError("Shortlist must go inside any wrapper that changes the actions")
+        gym.utils.RecordConstructorArgs.__init__(self, size=size)
+        gym.Wrapper.__init__(self, env)
+        self._inner = inner
+        self._lister = Shortlister(inner._episodes, size)
+        self.observation_space = self._lister.space
+        self.action_space = gym.spaces.Discrete(self._lister.n_rows)
+
+    @property
+    def listed_actions(self) -> np.ndarray:
+        """Each row's action in the wrapped environment; pass for an empty row."""
+        self._inner._started()
+        return self._lister.actions[0].copy()
+
+    def action_masks(self) -> np.ndarray:
+        """Boolean, true for each row that holds a legal action."""
+        self._inner._started()
+        return self._lister.mask[0].copy()
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Observation, dict[str, Any]]:
+        _, info = self.env.reset(seed=seed, options=options)
+        return self._listed(info)
+
+    def step(self, action: Any) -> tuple[Observation, SupportsFloat, bool, bool, dict[str, Any]]:
+        row = checked_action(action, self._lister.n_rows)
+        illegal = not self.action_masks()[row]
+        if illegal and self._inner._strict:
+            raise ValueError(f"row {row} is illegal; choose one that action_masks() allows")
+        _, reward, terminated, truncated, info = self.env.step(self._lister.actions[0, row])
+        observation, info = self._listed(info | {"illegal_action": illegal})
+        return observation, reward, terminated, truncated, info
+
+    def _listed(self, info: dict[str, Any]) -> tuple[Observation, dict[str, Any]]:
+        self._lister.refresh()
+        return self._lister(0), info | {"action_mask": self._lister.mask[0].astype(np.int8)}
