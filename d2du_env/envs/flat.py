@@ -30,6 +30,8 @@ class FlatObservation(
     ) -> None:
         if not isinstance(env, gym.Env) or not env.has_wrapper_attr("action_masks"):
             raise TypeError(f"FlatObservation wraps one D2DU environment from gym.make, got {env}")
+        if not isinstance(env.observation_space, spaces.Dict):
+            raise TypeError("FlatObservation must go inside any wrapper that flattens observations")
         if observation_key == mask_key:
             raise ValueError(f"observation_key and mask_key must differ, got {mask_key!r} twice")
         self._mask_dtype: Any = np.dtype(mask_dtype)
@@ -43,19 +45,20 @@ class FlatObservation(
         )
         gym.ObservationWrapper.__init__(self, env)
         self._observation_key, self._mask_key = observation_key, mask_key
-        self._inner_space = env.observation_space
+        self._names = list(env.observation_space)
         self._inner_masks = env.get_wrapper_attr("action_masks")
         n_actions = spaces.flatdim(env.action_space)
         self.observation_space = spaces.Dict(
             {
-                observation_key: spaces.flatten_space(self._inner_space),
+                observation_key: spaces.flatten_space(env.observation_space),
                 mask_key: spaces.Box(0, 1, (n_actions,), dtype=self._mask_dtype),
             }
         )
 
     def observation(self, observation: Any) -> dict[str, Any]:
+        # spaces.flatten would nearly double the time of a step.
         return {
-            self._observation_key: spaces.flatten(self._inner_space, observation),
+            self._observation_key: np.concatenate([observation[name] for name in self._names]),
             self._mask_key: self.action_masks().astype(self._mask_dtype),
         }
 

@@ -8,6 +8,8 @@ from matplotlib.figure import Figure
 
 from d2du_env.rendering.picture import DPI, SIZE_INCHES
 
+_OPENING_S = 0.3  # a window appears only while events are handled
+
 
 class Window:
     def __init__(self, figure: Figure) -> None:
@@ -19,6 +21,7 @@ class Window:
         self.is_open = True
         figure.canvas.mpl_connect("close_event", lambda _: setattr(self, "is_open", False))
         figure.show()
+        figure.canvas.start_event_loop(_OPENING_S)
 
     def show(self, frame: np.ndarray, frames_per_second: float) -> None:
         self._image.set_data(frame)
@@ -28,7 +31,8 @@ class Window:
         self._shown_at_s = time.monotonic()
 
     def close(self) -> None:
-        pyplot.close(self._figure)
+        if self.is_open:
+            pyplot.close(self._figure)
 
 
 def open_window() -> Window | None:

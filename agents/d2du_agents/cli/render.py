@@ -65,7 +65,7 @@ def _play(env: gym.Env, policy: Any, seed: int) -> tuple[list[int], dict[str, An
     observation, _ = env.reset(seed=seed)
     actions: list[int] = []
     while True:
-        actions.append(int(policy.predict(observation, deterministic=True)[0]))
+        actions.append(int(policy.predict(observation)[0]))
         observation, _, terminated, _, info = env.step(actions[-1])
         if terminated:
             return actions, info
