@@ -6,5 +6,5 @@ from d2du_agents.baselines.softmax import SoftmaxMethod
 
 
 class BestGain(SoftmaxMethod):
-    def temperatures(self, n_turns: int) -> np.ndarray:
-        return np.zeros(n_turns)
+    def set_noise(self, schedule: np.ndarray) -> None:
+        schedule["temperature"] = 0.0

@@ -7,18 +7,20 @@ from pydantic import Field
 
 from d2du_agents.baselines.softmax import SoftmaxMethod
 
-_Temperature = Annotated[float, Field(ge=0, le=1e9)]
+_Rate = Annotated[float, Field(ge=0, le=1e9)]
 
 
 class NoisyGain(SoftmaxMethod):
-    start_temperature: _Temperature = 1.0
+    start_temperature: _Rate = 0.35
     """At the first turn, in bit/s/Hz."""
-    end_temperature: _Temperature = 0.2
+    end_temperature: _Rate = 0.1
     """At the last noisy turn. It falls in a straight line."""
-    settling_share: Annotated[float, Field(ge=0, le=1)] = 0.1
+    pass_cost: _Rate = 4.0
+    """On noisy turns, passing counts as a loss of this many bit/s/Hz."""
+    settling_share: Annotated[float, Field(ge=0, le=1)] = 0.17
     """The share of the turns, at the end, that take the largest gain."""
 
-    def temperatures(self, n_turns: int) -> np.ndarray:
-        n_settling = round(self.settling_share * n_turns)
-        noisy = np.linspace(self.start_temperature, self.end_temperature, n_turns - n_settling)
-        return np.concatenate([noisy, np.zeros(n_settling)])
+    def set_noise(self, schedule: np.ndarray) -> None:
+        noisy = schedule[: round((1 - self.settling_share) * len(schedule))]
+        noisy["temperature"] = np.linspace(self.start_temperature, self.end_temperature, len(noisy))
+        noisy["pass_cost"] = self.pass_cost

@@ -6,5 +6,5 @@ from d2du_agents.baselines.softmax import SoftmaxMethod
 
 
 class RandomPlay(SoftmaxMethod):
-    def temperatures(self, n_turns: int) -> np.ndarray:
-        return np.full(n_turns, np.inf)
+    def set_noise(self, schedule: np.ndarray) -> None:
+        schedule["temperature"] = np.inf

@@ -13,29 +13,38 @@ from pydantic import Field
 from d2du_agents.baselines.method import Method, solver_rng
 from d2du_agents.policy import EnvPolicy
 from d2du_env.allocation import turns
-from d2du_env.allocation.compiler import inline, kernel
-from d2du_env.allocation.state import ILLEGAL, TOLERANCE, Cell, State, cell_of, new_state
+from d2du_env.allocation.compiler import kernel
+from d2du_env.allocation.state import TOLERANCE, Cell, State, cell_of, new_state
 from d2du_env.envs.episodes import DEFAULT_ROUNDS, MAX_ROUNDS
 from d2du_env.radio.instance import Instance, dimensions_of
+
+_TURN_SETTINGS = np.dtype(
+    [
+        ("temperature", np.float64),  # bit/s/Hz
+        ("pass_cost", np.float64),  # passing counts as a loss of this much
+        ("draw", np.float64),  # uniform in [0, 1)
+    ]
+)
 
 _NEGLIGIBLE = -30.0  # log of a weight too small to be worth an exponential
 
 
 class SoftmaxMethod(Method):
-    """Subclasses give the temperatures."""
+    """Subclasses say how noisy each turn is."""
 
     rounds: Annotated[int, Field(ge=1, le=MAX_ROUNDS)] = DEFAULT_ROUNDS
     """The most turns that each user has. A policy has the environment's."""
 
     @abstractmethod
-    def temperatures(self, n_turns: int) -> np.ndarray:
-        """One for each turn of a full episode, in bit/s/Hz."""
+    def set_noise(self, schedule: np.ndarray) -> None:
+        """Write each turn's temperature and pass cost. All start at 0."""
 
-    def schedule(self, instance: Instance, seed: int, rounds: int) -> tuple[np.ndarray, np.ndarray]:
-        """The temperature and the uniform draw of each turn, both [rounds, U]."""
-        shape = (rounds, instance.n_users)
-        temperatures = self.temperatures(math.prod(shape)).reshape(shape)
-        return temperatures, solver_rng(instance, seed).random(shape)
+    def schedule(self, instance: Instance, seed: int, rounds: int) -> np.ndarray:
+        """[rounds, U] of _TURN_SETTINGS."""
+        schedule = np.zeros(rounds * instance.n_users, dtype=_TURN_SETTINGS)
+        schedule["draw"] = solver_rng(instance, seed).random(len(schedule))
+        self.set_noise(schedule)
+        return schedule.reshape(rounds, instance.n_users)
 
     def solve(self, instance: Instance, seed: int) -> np.ndarray:
         dimensions = dimensions_of(instance)
@@ -65,45 +74,35 @@ class SoftmaxPolicy(EnvPolicy):
         turn = play.turn[0]
         if turn["done"]:
             return turns.PASS
-        temperatures, draws = self._schedule
-        now = turn["round"], turn["user"]
-        return _choose(play.exact_gain[0], temperatures[now], draws[now])
+        return _choose(play.exact_gain[0].copy(), self._schedule[turn["round"], turn["user"]])
 
 
 @kernel
 def _play_episode(
-    cell: Cell, state: State, turn: Any, schedule: tuple[np.ndarray, np.ndarray], gains: np.ndarray
+    cell: Cell, state: State, turn: Any, schedule: np.ndarray, gains: np.ndarray
 ) -> None:
-    temperatures, draws = schedule
     turns.begin(cell, state, turn)
     while not turn.done:
         turns.fill_gains(cell, state, turn, gains)
-        now = turn.round, turn.user
-        turns.play(cell, state, turn, _choose(gains, temperatures[now], draws[now]))
+        turns.play(cell, state, turn, _choose(gains, schedule[turn.round, turn.user]))
 
 
 @kernel
-def _choose(gains: np.ndarray, temperature: float, draw: float) -> int:
+def _choose(gains: np.ndarray, settings: Any) -> int:
+    """Overwrites the gains."""
+    gains[turns.PASS] -= settings.pass_cost
     best, best_gain = turns.PASS, gains[turns.PASS]
     for action, gain in enumerate(gains):
         if gain > best_gain + TOLERANCE:
             best, best_gain = action, gain
-    if temperature == 0.0:
+    if settings.temperature == 0.0:
         return best
-    total = 0.0
-    for gain in gains:
-        total += _weight(gain, best_gain, temperature)
-    remaining = draw * total
+    total, weight_so_far = 0.0, gains
     for action, gain in enumerate(gains):
-        remaining -= _weight(gain, best_gain, temperature)
-        if remaining < 0.0:
+        if gain > best_gain + _NEGLIGIBLE * settings.temperature:  # never true of ILLEGAL
+            total += math.exp(min(0.0, gain - best_gain) / settings.temperature)
+        weight_so_far[action] = total
+    for action, weight in enumerate(weight_so_far):
+        if weight > settings.draw * total:
             return action
-    return best  # rounding left a sliver of the total
-
-
-@inline
-def _weight(gain: float, best_gain: float, temperature: float) -> float:
-    if gain == ILLEGAL:
-        return 0.0
-    log_weight = min(0.0, gain - best_gain) / temperature
-    return math.exp(log_weight) if log_weight > _NEGLIGIBLE else 0.0
+    return best  # the temperature is below rounding error
