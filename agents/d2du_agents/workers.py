@@ -43,7 +43,7 @@ def map_unordered(
 
     workers    local processes: None is one per core, and 1 is this process
     scheduler  the address of a dask scheduler, in place of local processes
-    on_crash   gives the result for an item that kills its process; without it, that is an error
+    on_crash   gives the result for an item whose processes keep dying; by default, an error
 
     `function` may be a closure. An exception in it is raised here and ends the other jobs.
     """
@@ -112,20 +112,26 @@ def _in_processes(
 ) -> _Finished:
     pickled, waiting = _pickled(function), iter(items)
     idle: list[_Worker] = []
-    busy: dict[Future[tuple[str, Any]], tuple[_Worker, Any]] = {}
+    busy: dict[Future[tuple[str, Any]], tuple[_Worker, Any, bool]] = {}
     threads = ThreadPoolExecutor(count)
+
+    def start(item: object, worker: _Worker, *, is_retry: bool = False) -> None:
+        busy[threads.submit(worker.run, item)] = worker, item, is_retry
+
     try:
         while True:
             for item in islice(waiting, count - len(busy)):
-                worker = idle.pop() if idle else _Worker(pickled)
-                busy[threads.submit(worker.run, item)] = worker, item
+                start(item, idle.pop() if idle else _Worker(pickled))
             if not busy:
                 return
             for future in wait(busy, return_when=FIRST_COMPLETED).done:
                 outcome, value = future.result()
-                worker, item = busy.pop(future)
+                worker, item, is_retry = busy.pop(future)
                 if outcome == "died":
                     worker.close()
+                    if not is_retry:  # the item may not be to blame
+                        start(item, _Worker(pickled), is_retry=True)
+                        continue
                     value = on_crash(item)
                 else:
                     idle.append(worker)
@@ -133,7 +139,7 @@ def _in_processes(
                     raise value
                 yield item, value
     finally:
-        everyone = [*idle, *(worker for worker, _ in busy.values())]
+        everyone = [*idle, *(worker for worker, *_ in busy.values())]
         for worker in everyone:
             worker.process.kill()
         threads.shutdown()

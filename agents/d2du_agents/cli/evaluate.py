@@ -2,6 +2,7 @@
 
 import shlex
 import sys
+import textwrap
 import time
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -15,6 +16,7 @@ from d2du_env._checks import one_of
 from d2du_env.envs.episodes import DEFAULT_ROUNDS
 
 _DUTY_CYCLE = "D2DU-DutyCycle-v0"
+_WIDTH = 92
 
 
 def _shown(metavar: str) -> Any:
@@ -111,10 +113,11 @@ def _evaluate(flags: Flags, command: str) -> int:
         again = "without --overwrite" if flags.overwrite else f"with --out {shlex.quote(str(out))}"
         print(f"\nFinished cells are kept. To go on, run this again {again}", file=sys.stderr)
         raise
-    table = summary_table(results)
+    table = summary_table(results, narrow=True)
     table.print()
-    for line in (table.caption, "", *findings(results), *results.caveats):
-        print(line)
+    print(textwrap.fill(table.caption, _WIDTH), end="\n\n")
+    for sentence in (*findings(results), *results.caveats):
+        print(textwrap.fill(sentence, _WIDTH, initial_indent="- ", subsequent_indent="  "))
     print(f"\nReport: {out / 'index.html'}")
     for failure in results.failures:
         print(f"d2du: error: {failure}", file=sys.stderr)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import ndtr, stdtrit
+from scipy.special import ndtri, stdtrit
 
 RESAMPLES = 10_000
 _BATCH_ENTRIES = 2_000_000
@@ -22,6 +22,10 @@ class Estimate(NamedTuple):
     value: float
     low: float
     high: float
+
+    def within(self, least: float, most: float) -> "Estimate":
+        """With the interval cut to what the quantity can be: on few cells it may reach past."""
+        return Estimate(self.value, *np.clip([self.low, self.high], least, most).tolist())
 
     def text(self, spec: str = ".1f") -> str:
         """Such as `12.3 (11.0 to 13.9)`, with each number in the format `spec`."""
@@ -64,21 +68,50 @@ def _checked(samples: list[ArrayLike]) -> list[np.ndarray]:
 
 
 def _estimate(statistic: Callable[..., ArrayLike], samples: list[ArrayLike], seed: int) -> Estimate:
+    """Percentiles of `statistic`, a function of the samples' means, widened for small samples.
+
+    Plain percentiles of three training seeds miss the truth one time in four. So each source of
+    error is given its unbiased variance, and the interval Student's t for Welch's degrees of
+    freedom in place of the normal's 1.96.
+    """
     arrays = _checked(samples)
-    n_cells = arrays[0].shape[1]
     value = float(np.asarray(statistic(*(array.mean() for array in arrays))))
+    n_cells = arrays[0].shape[1]
     if n_cells == 1:
         return Estimate(value, np.nan, np.nan)
-    rng = np.random.default_rng(seed)
-    batch = max(1, _BATCH_ENTRIES // n_cells)
-    resampled = []
-    for done in range(0, RESAMPLES, batch):
-        weights = _cell_weights(n_cells, min(batch, RESAMPLES - done), (seed, 1 + done))
-        resampled.append(statistic(*(_resampled_means(array, weights, rng) for array in arrays)))
-    # Plain percentiles are too narrow for few cells, so widen them as Student's t widens a normal.
-    tail = ndtr(stdtrit(n_cells - 1, 0.025) * np.sqrt(n_cells / (n_cells - 1)))
-    low, high = np.quantile(np.concatenate(resampled), [tail, 1 - tail])
+    sources = [(n_cells, _over_cells(arrays, seed))]
+    if counts := [len(array) for array in arrays if len(array) > 1]:
+        sources.append((min(counts), _over_training_seeds(arrays, seed)))
+    sizes = np.array([size for size, _ in sources])
+    errors = np.array([statistic(*means) for _, means in sources]) - value
+    errors *= np.sqrt(sizes / (sizes - 1))[:, None]
+    variances = errors.var(axis=1)
+    if not variances.sum() > 0:
+        return Estimate(value, *[value + float(variances.sum())] * 2)  # no spread, or NaN
+    freedom = 1 / ((variances / variances.sum()) ** 2 / (sizes - 1)).sum()
+    widening = stdtrit(freedom, 0.975) / ndtri(0.975)
+    low, high = value + widening * np.quantile(errors.sum(axis=0), [0.025, 0.975])
     return Estimate(value, float(low), float(high))
+
+
+def _over_cells(arrays: list[np.ndarray], seed: int) -> np.ndarray:
+    """[samples, resamples]: means over the same resampled cells."""
+    by_cell = np.array([array.mean(axis=0) for array in arrays])
+    n_cells = by_cell.shape[1]
+    batch = max(1, _BATCH_ENTRIES // n_cells)
+    return np.hstack(
+        [
+            by_cell @ _cell_weights(n_cells, min(batch, RESAMPLES - done), (seed, 1 + done))
+            for done in range(0, RESAMPLES, batch)
+        ]
+    )
+
+
+def _over_training_seeds(arrays: list[np.ndarray], seed: int) -> np.ndarray:
+    """[samples, resamples]: means over each sample's own resampled training seeds."""
+    rng = np.random.default_rng(seed)
+    by_seed = (array.mean(axis=1) for array in arrays)
+    return np.array([rng.choice(means, (len(means), RESAMPLES)).mean(axis=0) for means in by_seed])
 
 
 @lru_cache(maxsize=8)  # a report takes hundreds of intervals over the same cells
@@ -86,11 +119,3 @@ def _cell_weights(n_cells: int, n_resamples: int, seed: tuple[int, int]) -> np.n
     """[cells, resamples]: the share of each resample's draws that fell on each cell."""
     chances = np.full(n_cells, 1 / n_cells)
     return np.random.default_rng(seed).multinomial(n_cells, chances, n_resamples).T / n_cells
-
-
-def _resampled_means(
-    array: np.ndarray, weights: np.ndarray, rng: np.random.Generator
-) -> np.ndarray:
-    by_seed = array @ weights
-    seeds = rng.integers(len(array), size=by_seed.shape)
-    return np.take_along_axis(by_seed, seeds, axis=0).mean(axis=0)

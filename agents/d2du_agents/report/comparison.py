@@ -110,7 +110,7 @@ def compare(
     referee = Referee(entrants, seed, rounds)
     for entrant in entrants:
         if isinstance(entrant.player, Method) and entrant.player.options:
-            referee.warm_up(entrant.label)
+            referee.warm_up(entrant.label, cells.cell(points[0], cells.numbers[0]).instance())
     pool: dict[str, Any] = {"workers": workers, "scheduler": scheduler}
     list(map_unordered(referee, [], **pool))  # a bad pool must not cost an overwritten folder
 

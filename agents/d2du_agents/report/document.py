@@ -16,7 +16,7 @@ _METHOD_NOTES = (
     "Every method meets the same cells. Cells differ far more than good methods do, so judge a "
     "pair by its paired difference, not by whether the intervals of its means overlap.",
     f"Intervals come from {bootstrap.RESAMPLES:,} resamples of the cells, and of the training "
-    "seeds of a run. A few seeds show the spread of training only roughly. One method beats "
+    "seeds of a run, and are widened by Student's t where either are few. One method beats "
     "another when the interval of their difference excludes zero, with no correction for the "
     "number of pairs.",
     "The share of the bound is the mean objective over the mean upper bound. No feasible "

@@ -19,7 +19,7 @@ from d2du_env._checks import one_of
 
 BOUND = "upper bound"
 CLASSICAL_METHODS = ("random", "greedy", "swap", "go", "best-gain", "noisy-gain", "anneal")
-MAX_NAME_LENGTH = 100
+MAX_NAME_LENGTH = 300
 
 Kind = Literal["classical", "agent", "untrained"]
 
@@ -33,7 +33,7 @@ class Method:
     weights: Snapshot | None = None
 
     def __post_init__(self) -> None:
-        _configured(self.name, dict(self.options))
+        _configured(self.name, self._arguments())
 
     @property
     def identity(self) -> dict[str, Any]:
@@ -53,7 +53,13 @@ class Method:
         return env, make_policy(self.name, env, seed, **self._arguments())
 
     def _arguments(self) -> dict[str, Any]:
-        return {**self.options} | ({"weights": self.weights.on_disk()} if self.weights else {})
+        if self.weights is None:
+            return dict(self.options)
+        from d2du_agents.ppo.networks import load_network
+
+        path = self.weights.on_disk()
+        load_network(path)  # names a bad file, and fills the cache before any timing
+        return {**self.options, "weights": path}
 
 
 @dataclass(frozen=True)
@@ -116,7 +122,8 @@ def _method_entrants(spec: str) -> list[Entrant]:
     if one_of("method", name, METHODS) != "ppo":
         return [Entrant(spec, "classical", Method(name, options))]
     if "weights" in options:
-        weights = Snapshot.of(str(options.pop("weights")))
+        path = str(options.pop("weights"))
+        weights = Snapshot.of(_trained_agents(path)[0].weights if Path(path).is_dir() else path)
         return [Entrant(spec, "agent", Method(name, options, weights))]
     return _networks(spec, _trained_agents("shipped")[0], options, None)
 

@@ -164,7 +164,8 @@ class Figures:
         return series_style(self._names.index(name)) | {"label": _label(name)}
 
     def _with_room_for_legend(self) -> tuple[Figure, Any]:
-        lines = math.ceil(len(self._names) / self._legend_columns())
+        n_lines = sum(_label(name).count("\n") + 1 for name in self._names)
+        lines = math.ceil(n_lines / self._legend_columns())
         return new_figure(size=(_WIDTH_IN, 3.5 + 0.21 * lines))
 
     def _legend_columns(self) -> int:
@@ -180,6 +181,8 @@ def _objective(standings: Standings, row: Row) -> Estimate:
 
 
 def _label(text: str, width: int = 28) -> str:
+    if len(text) > 2 * width:
+        text = f"{text[: width - 6]}…{text[-width:]}"
     return plain(textwrap.fill(text, width))
 
 

@@ -3,10 +3,11 @@
 from collections.abc import Iterator
 
 from d2du_agents.report import bootstrap
+from d2du_agents.report.bootstrap import Estimate
 from d2du_agents.report.results import Results, Row, Standings
 from d2du_agents.report.summaries import duration_text
 
-MIN_CELLS = 5  # with fewer, one method wins every cell by luck too often
+MIN_CELLS = 5  # with fewer, an interval rests on the differences being normal
 
 
 def findings(results: Results) -> list[str]:
@@ -16,7 +17,7 @@ def findings(results: Results) -> list[str]:
     else:
         for standings in results.points:
             for subject in standings.subjects:
-                sentences += _verdicts(standings, subject)
+                sentences += _verdicts(standings, subject, in_detail=results.swept is None)
     for standings in results.points:
         for row in standings.rows:
             if count := row["illegal_actions"].sum():
@@ -28,32 +29,46 @@ def findings(results: Results) -> list[str]:
     return sentences
 
 
-def _verdicts(standings: Standings, subject: Row) -> Iterator[str]:
+def _verdicts(standings: Standings, subject: Row, *, in_detail: bool) -> Iterator[str]:
     where = standings.point.where
-    ahead_of: list[str] = []
-    level_with: list[str] = []
-    for other in (row for row in standings.rows if row is not subject):
-        pair = other["objective"], subject["objective"]
-        lead = bootstrap.difference(*pair)
-        if other.kind == "untrained":
-            if other.name == f"{subject.name} untrained":
-                gain = bootstrap.difference(*reversed(pair)).text("+.1f")
-                doubt = "" if lead.low > 0 or lead.high < 0 else ", which is not a clear change"
-                yield f"Training changed the objective of {subject.name}{where} by {gain}{doubt}."
-        elif lead.low > 0:
-            kind = "The classical method " if other.kind == "classical" else ""
+    leads = {
+        other: bootstrap.difference(subject["objective"], other["objective"])
+        for other in standings.rows
+        if other is not subject
+    }
+    rivals = [other for other in leads if other.kind != "untrained"]
+    better = [other for other in rivals if leads[other].high < 0]
+    worse = [other for other in rivals if leads[other].low > 0]
+    classical = [other for other in better if other.kind == "classical"]
+    if in_detail and len(classical) <= 3:
+        for other in classical:
+            pair = other["objective"], subject["objective"]
             times = (duration_text(row["cpu_s"].mean()) for row in (other, subject))
+            lead = leads[other]
             yield (
-                f"{kind}{other.name} beats {subject.name}{where} by {lead.text()}. It wins "
-                f"{bootstrap.win_rates(*pair)[0]:.0%} of cells, in {' against '.join(times)}."
+                f"The classical method {other.name} beats {subject.name} by "
+                f"{Estimate(-lead.value, -lead.high, -lead.low).text()}. It wins "
+                f"{100 * bootstrap.win_rates(*pair)[0]:.3g}% of cells, "
+                f"and takes {' against '.join(times)}."
             )
-        else:
-            (ahead_of if lead.high < 0 else level_with).append(other.name)
-    if ahead_of:
-        yield f"{subject.name} beats {_listed(ahead_of)}{where}."
-    if level_with:
-        yield f"{subject.name} is not clearly different from {_listed(level_with)}{where}."
+    elif len(classical) == 1:
+        yield f"The classical method {classical[0].name} beats {subject.name}{where}."
+    elif classical:
+        yield f"The classical methods {_listed(classical)} beat {subject.name}{where}."
+    clauses = {
+        "beats": worse,
+        "loses to": [other for other in better if other not in classical],
+        "is not clearly different from": [o for o in rivals if o not in better + worse],
+    }
+    if said := [f"{verb} {_listed(rows)}" for verb, rows in clauses.items() if rows]:
+        yield f"{subject.name}{where} {'; it '.join(said)}."
+    for other, lead in leads.items():
+        if other.kind == "untrained" and other.name == f"{subject.name} untrained":
+            doubt = "" if lead.low > 0 or lead.high < 0 else ", which is not a clear change"
+            change = f"{lead.text('+.1f')}{doubt}"
+            yield f"Training changed the objective of {subject.name}{where} by {change}."
 
 
-def _listed(names: list[str]) -> str:
-    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
+def _listed(rows: list[Row]) -> str:
+    *first, last = (row.name for row in rows)
+    return f"{', '.join(first)} and {last}" if first else last

@@ -77,7 +77,8 @@ class Standings:
         """Of the bound, in percent. None without a positive bound."""
         if self.bound is None or self.bound["upper_bound"].min() <= 0:
             return None
-        return bootstrap.ratio(100 * row["objective"], self.bound["upper_bound"])
+        share = bootstrap.ratio(100 * row["objective"], self.bound["upper_bound"])
+        return share.within(-np.inf, 100)
 
     @property
     def has_shares(self) -> bool:

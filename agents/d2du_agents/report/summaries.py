@@ -1,7 +1,7 @@
 """The comparison's tables."""
 
 from collections.abc import Callable, Iterable
-from itertools import combinations
+from itertools import combinations, product
 
 import numpy as np
 import pandas as pd
@@ -18,7 +18,8 @@ def duration_text(seconds: float) -> str:
     return f"{value:.0f} {unit}" if value >= 100 else f"{value:.3g} {unit}"
 
 
-def summary_table(results: Results) -> Table:
+def summary_table(results: Results, *, narrow: bool = False) -> Table:
+    """`narrow` leaves out the interval of the share, for a terminal."""
     has_shares = any(standings.has_shares for standings in results.points)
 
     def lines(standings: Standings) -> Iterable[list[str]]:
@@ -29,7 +30,7 @@ def summary_table(results: Results) -> Table:
         for row in standings.rows:
             yield [
                 row.name,
-                *_quality(standings, row, has_shares),
+                *_quality(standings, row, has_shares, narrow),
                 f"{row['sum_rate'].mean():.1f}",
                 f"{row['penalty_m'].mean():.0f}",
                 f"{100 * row['wifi_blocked_share'].mean():.1f}",
@@ -62,13 +63,13 @@ def differences_table(results: Results) -> Table:
         for subject in standings.subjects:
             for other in (row for row in standings.rows if row is not subject):
                 pair = subject["objective"], other["objective"]
-                rates = (f"{100 * rate:.0f}" for rate in bootstrap.win_rates(*pair))
+                rates = (f"{100 * rate:.3g}" for rate in bootstrap.win_rates(*pair))
                 yield [subject.name, other.name, bootstrap.difference(*pair).text("+.1f"), *rates]
 
     header = ["Method", "Against", "Difference in objective", "Wins (%)", "Ties (%)", "Losses (%)"]
     caption = (
         "Paired by cell, with 95% intervals over cells and training seeds. "
-        "differences.csv has every pair of methods."
+        "differences.csv has every pair of methods, and each training seed alone."
     )
     return _over_points(results, "differences", caption, header, lines, n_labels=2)
 
@@ -78,7 +79,7 @@ def users_table(results: Results) -> Table:
         for row in standings.rows:
             yield [
                 row.name,
-                bootstrap.mean(row["jain_fairness"]).text(".3f"),
+                bootstrap.mean(row["jain_fairness"]).within(0, 1).text(".3f"),
                 *(f"{rate:.1f}" for rate in np.percentile(row.user_rates(), [5, 50])),
                 *(f"{row[name].mean():.1f}" for name in ("lte_rate", "d2d_rate", "sum_rate_mbps")),
             ]
@@ -102,16 +103,23 @@ def all_differences(results: Results) -> pd.DataFrame:
             *bootstrap.win_rates(first["objective"], second["objective"]),
         )
         for standings in results.points
-        for first, second in combinations(standings.rows, 2)
+        for first, second in _pairs(standings.rows)
     ]
     columns = ["method", "against", "difference", "low", "high", "wins", "ties", "losses"]
     return pd.DataFrame(records, columns=[*results.points[0].point.changes, *columns])
 
 
-def _quality(standings: Standings, row: Row, with_share: bool) -> list[str]:
+def _pairs(rows: list[Row]) -> Iterable[tuple[Row, Row]]:
+    """Every pair, and then each training seed of a trained run against the other rows."""
+    yield from combinations(rows, 2)
+    for row in (row for row in rows if row.kind == "agent"):
+        yield from product(row.seeds_apart(), [other for other in rows if other is not row])
+
+
+def _quality(standings: Standings, row: Row, with_share: bool, narrow: bool = False) -> list[str]:
     share = standings.share(row)
-    objective = bootstrap.mean(row["objective"]).text()
-    return [objective, *[share.text() if share else _NONE] * with_share]
+    text = _NONE if share is None else f"{share.value:.1f}" if narrow else share.text()
+    return [bootstrap.mean(row["objective"]).text(), *[text] * with_share]
 
 
 def _over_points(

@@ -87,7 +87,10 @@ class Table:
         for row in self.rows:
             table.add_row(*map(Text, row))
         # Wide enough for any table: a line that wraps is better than a number cut short.
-        rich.console.Console(width=1000).print(table)
+        console = rich.console.Console(width=10_000)
+        with console.capture() as captured:
+            console.print(table)
+        print("\n".join(line.rstrip() for line in captured.get().splitlines()))
 
     def _aligned(self, left: str, right: str) -> list[str]:
         return [left if index < self.n_labels else right for index in range(len(self.header))]
@@ -114,11 +117,13 @@ def _markdown_text(text: str) -> str:
 
 
 def _two_lines(heading: str) -> list[str]:
-    """A long heading broken at the space nearest to its middle."""
+    """A long heading broken before its bracket, or near its middle."""
     spaces = [match.start() for match in re.finditer(" ", heading)]
     if len(heading) <= 10 or not spaces:
         return [heading]
-    cut = min(spaces, key=lambda position: abs(2 * position - len(heading)))
+    cut = heading.find(" (")
+    if cut < len(heading) // 3 or heading.endswith(" (%)"):
+        cut = min(spaces, key=lambda position: abs(2 * position - len(heading)))
     return [heading[:cut], heading[cut + 1 :]]
 
 

@@ -73,14 +73,20 @@ class Referee:
             return ""  # it never repeats itself, so the difference says nothing
         return f"a cell that scored {stored['objective']:.4f} now scores {result['objective']:.4f}"
 
-    def warm_up(self, label: str) -> None:
-        """Load and compile on a tiny cell, so that no timing includes it. Raises on bad options."""
+    def warm_up(self, label: str, instance: Instance | None = None) -> None:
+        """Load and compile, so that no timing includes it. Raises on bad options.
+
+        A tiny cell serves, except for a network, which may fit only cells like `instance`.
+        """
         if label not in self._warm:
             player = self._players.get(label)
+            tiny = generate(_TINY, 0)
             if isinstance(player, Method):
-                player.solver(self._seed, self._rounds)(generate(_TINY, 0))
+                player.solver(self._seed, self._rounds)(
+                    instance if instance and player.weights else tiny
+                )
             elif label == BOUND:
-                d2du_agents.upper_bound(generate(_TINY, 0))
+                d2du_agents.upper_bound(tiny)
             self._warm.add(label)
 
     def _bound(self, instance: Instance) -> Result:
@@ -97,7 +103,7 @@ class Referee:
         return {"upper_bound": bound, "cpu_s": time.process_time() - start}
 
     def _solved(self, label: str, method: Method, instance: Instance) -> Result:
-        self.warm_up(label)
+        self.warm_up(label, instance)
         solver = method.solver(self._seed, self._rounds)
         start = time.process_time()
         allocation = solver(instance)
