@@ -1,0 +1,175 @@
+"""`d2du evaluate --env D2DU-DutyCycle-v0`, and the methods that it plays."""
+
+import gymnasium as gym
+import numpy as np
+import pandas as pd
+import pytest
+from duty_cycle_play import column, play
+
+from d2du_agents import METHODS, cell_seeds, make_policy, solve
+from d2du_agents.cli.main import main
+from d2du_agents.report.duty_cycle import document
+from d2du_agents.report.duty_cycle.prediction import pooled_correlation
+from d2du_agents.report.duty_cycle.trials import MEASURES, EpisodeReferee
+from d2du_env import D2DUDutyCycleEnv, violations
+
+CROWDED = {"cell_radius_m": 100, "cycles": 1, "cycle_subframes": 5, "n_access_points": 6}
+COMMAND = [
+    *("evaluate", "--env", "D2DU-DutyCycle-v0", "--scenario", "small", "--workers", "1"),
+    *(f"--{name.replace('_', '-')}={value}" for name, value in CROWDED.items()),
+]
+GRID = ["--sensitivities", "0", "0.1", "--duty-cycles", "0.2", "0.8", "csat"]
+AGENTS = """
+class Passing:
+    def predict(self, observation, action_masks):
+        return action_masks.argmax(), None
+
+def passing(env):
+    return Passing()
+
+def broken(env):
+    raise RuntimeError("no weights")
+"""
+
+
+def evaluate(out, *arguments):
+    return main([*COMMAND, "--out", str(out), *arguments])
+
+
+def played_by(method, env, seed, **options):
+    policy = make_policy(method, env, **options)
+    return play(env, seed, lambda observation, _: policy.predict(observation)[0])
+
+
+@pytest.fixture
+def without_page(monkeypatch):
+    """Drawing is most of a small report's time."""
+    monkeypatch.setattr(
+        document, "report_files", lambda study, *_: {"all.csv": study.frame().to_csv().encode()}
+    )
+
+
+@pytest.fixture(scope="module")
+def report(tmp_path_factory):
+    out = tmp_path_factory.mktemp("duty-report")
+    assert evaluate(out, "--methods", "greedy", "best-gain", "--cells", "6", *GRID) == 0
+    return out
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_every_method_plays_the_protocol_with_legal_actions(method):
+    env = gym.make("D2DU-DutyCycle-v0", scenario="small", strict=True, cycles=2, cycle_subframes=4)
+    options = {"iterations": 2000} if method in ("go", "anneal") else {}
+    subframes, _ = played_by(method, env.unwrapped, 0, **options)
+    assert len(subframes) == 8
+    assert not any(violations(s["instance"], s["allocation"]) for s in subframes)
+    assert column(subframes, "unlicensed_links")[::4] == [0, 0]
+    assert sum(column(subframes, "unlicensed_links")) > 0
+
+
+def test_a_solver_reaches_its_own_allocation_in_every_subframe():
+    for subframe in played_by("swap", D2DUDutyCycleEnv(cycles=2), seed=1)[0]:
+        assert np.array_equal(subframe["allocation"], solve("swap", subframe["instance"]))
+
+
+def test_the_csv_files_hold_what_the_environment_gives(report):
+    seed = cell_seeds("test", 6)[4]
+    episodes, grid = (pd.read_csv(report / name) for name in ("episodes.csv", "trade-off.csv"))
+    assert (len(episodes), len(grid)) == (2 * 6, 2 * 3 * 6)
+    for rows, method, settings in [
+        (episodes.query("method == 'best-gain'"), "best-gain", {}),
+        (
+            grid.query("wifi_sensitivity == 0 and duty_cycle == '0.8'"),
+            "swap",
+            {"wifi_sensitivity": 0, "duty_cycle": 0.8},
+        ),
+        (
+            grid.query("wifi_sensitivity == 0.1 and duty_cycle == 'CSAT'"),
+            "swap",
+            {"adaptation": "csat"},
+        ),
+    ]:
+        # Neither method's choices depend on a seed.
+        _, info = played_by(method, D2DUDutyCycleEnv("small", **CROWDED, **settings), seed)
+        row = rows.set_index("cell").loc[seed]
+        for name in set(MEASURES) - {"illegal_actions"}:
+            assert row[name] == pytest.approx(info[name]), name
+
+
+def test_the_tables_agree_with_the_csv_files(report):
+    episodes = pd.read_csv(report / "episodes.csv").query("method == 'greedy'")
+    summary = (report / "tables/summary.md").read_text()
+    assert f"| greedy | {episodes.objective.mean() / 5:.1f} (" in summary
+    assert f"| {100 * episodes.wifi_kept_worst.mean():.1f} (" in summary
+
+    grid = pd.read_csv(report / "trade-off.csv")
+    pair = ["mean_penalty_m", "wifi_deferring_share"]
+    means = grid.groupby(["wifi_sensitivity", "duty_cycle"])[pair].mean()
+    centred = grid[pair] - grid.groupby("cell")[pair].transform("mean")
+    table = (report / "tables/prediction.md").read_text()
+    assert f"averaged over cells | penalty | {means.corr().iloc[0, 1]:.2f} (" in table
+    assert f"in one cell | penalty | {centred.corr().iloc[0, 1]:.2f} (" in table
+
+
+def test_the_page_holds_its_three_figures(report):
+    assert (report / "index.html").read_text().count("data:image/png;base64") == 3
+    names = {path.stem for path in report.glob("figures/*.pdf")}
+    assert names == {"duty-trade-off", "duty-prediction", "duty-timeline"}
+
+
+def test_correlation_is_pearsons_and_its_interval_counts_cells_not_subframes():
+    rng = np.random.default_rng(0)
+    x = [rng.normal(size=rng.integers(1, 4)) for _ in range(40)]
+    y = [values + rng.normal(size=len(values)) for values in x]
+    estimate = pooled_correlation(x, y)
+    assert estimate.value == pytest.approx(np.corrcoef(np.concatenate(x), np.concatenate(y))[0, 1])
+    assert estimate.low < 0.5**0.5 < estimate.high
+    repeated = pooled_correlation(*([np.repeat(v, 50) for v in sample] for sample in (x, y)))
+    assert repeated == pytest.approx(estimate)
+    assert pooled_correlation(x, [np.full(len(values), 0.1) for values in x]) is None
+
+
+def test_a_rerun_plays_only_what_is_missing(tmp_path, monkeypatch, without_page, capsys):
+    flags = ["--methods", "noisy-gain", "--trade-off-cells", "0"]
+    assert evaluate(tmp_path / "whole", *flags, "--cells", "4", "--workers", "2") == 0
+    assert evaluate(tmp_path / "parts", *flags, "--cells", "3") == 0
+    played, episode = [], EpisodeReferee._episode
+    monkeypatch.setattr(
+        EpisodeReferee, "_episode", lambda self, trial: played.append(trial) or episode(self, trial)
+    )
+    assert evaluate(tmp_path / "parts", *flags, "--cells", "4") == 0
+    assert len(played) == 2  # the new cell, and one replayed to see that nothing has changed
+    assert (tmp_path / "parts/all.csv").read_text() == (tmp_path / "whole/all.csv").read_text()
+    assert evaluate(tmp_path / "parts", *flags, "--n-channels", "2") == 2
+    assert "n_channels was 3, is now 2" in capsys.readouterr().err
+
+
+def test_a_failing_agent_and_a_cell_without_wifi_still_give_a_report(tmp_path, capsys):
+    source = tmp_path / "duty_agents.py"
+    source.write_text(AGENTS)
+    agents = ["--agents", f"<b>mine={source}:passing", f"theirs={source}:broken"]
+    flags = ["--methods", "greedy", "--cells", "1", "--n-access-points", "0", *GRID[:3]]
+    assert evaluate(tmp_path / "out", *agents, *flags) == 1
+    assert "theirs failed on 1 of 1 cells" in capsys.readouterr().err
+    page = (tmp_path / "out/index.html").read_text()
+    assert "&lt;b&gt;mine" in page and "<b>" not in page
+    episodes = pd.read_csv(tmp_path / "out/episodes.csv")
+    assert episodes.method.tolist() == ["greedy", "<b>mine"]
+    assert (episodes.wifi_kept == 1).all()
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["--duty-cycles", "1"], "at most 0.8"),
+        (["--duty-cycles", "often"], "duty_cycle"),
+        (["--sensitivities", "-1"], "wifi_sensitivity"),
+        (["--trade-off-method", "swop"], "did you mean 'swap'"),
+        (["--trade-off-method", "go:iteration=5"], "did you mean 'iterations'"),
+        (["--cells", "1000000"], "size limit"),
+    ],
+)
+def test_bad_flags_are_named_before_anything_is_written(tmp_path, capsys, arguments, message):
+    assert evaluate(tmp_path / "out", "--methods", "swap", *arguments) == 2
+    assert message in capsys.readouterr().err
+    assert not (tmp_path / "out").exists()
