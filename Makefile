@@ -1,0 +1,50 @@
+# make run     train an agent briefly and compare it with the baselines
+# make test    ruff, mypy and the tests
+# make bench   the figures of docs/performance.md
+
+PYTHON ?= python3
+VENV = .venv
+STEPS = 400000
+CELLS = 20
+STARTED := $(shell date +%Y%m%d-%H%M%S)
+RUN = runs/$(STARTED)
+REPORT = reports/$(STARTED)
+
+PY = $(VENV)/bin/python
+INSTALL = $(PY) -m pip install --constraint constraints.txt
+
+.PHONY: run test bench lint compile
+
+run: $(VENV)/installed-run
+	$(PY) train.py --steps $(STEPS) --out $(RUN)
+	$(PY) evaluate.py --runs $(RUN) --cells $(CELLS) --out $(REPORT)
+
+# Tests of one file stay in one worker, so that their shared fixtures are built once.
+test: $(VENV)/installed-test
+	$(MAKE) --no-print-directory --jobs 2 lint compile
+	$(PY) -m pytest -n 2 --dist loadfile
+
+bench: $(VENV)/installed-bench
+	OMP_NUM_THREADS=1 $(PY) benchmarks/speed.py
+
+lint: $(VENV)/installed-test
+	$(PY) -m ruff check .
+	$(PY) -m ruff format --check .
+	$(PY) -m mypy
+
+# Fills Numba's cache, or each test worker would compile the same kernels.
+compile: $(VENV)/installed-test
+	$(PY) -c 'import d2du_env, d2du_agents as agents; cell = d2du_env.generate("small", 0); \
+		[d2du_env.score(cell, agents.solve(method, cell)) for method in agents.METHODS]'
+
+$(VENV)/installed-run: PACKAGES = --editable ".[train]"
+$(VENV)/installed-test: PACKAGES = --editable ".[train,cluster,dev]"
+$(VENV)/installed-bench: PACKAGES = --editable . mobile-env
+$(VENV)/installed-%: pyproject.toml constraints.txt | $(VENV)/bin/pip
+	$(INSTALL) $(PACKAGES)
+	touch $@
+
+$(VENV)/bin/pip:
+	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or \
+		sys.exit("D2DU needs Python 3.11 or later; choose one with PYTHON=python3.11")'
+	$(PYTHON) -m venv $(VENV)

@@ -1,0 +1,135 @@
+"""Prints the tables of docs/performance.md. Run it with `make bench`, on an idle machine."""
+
+import os
+import platform
+import resource
+import subprocess
+import sys
+import tempfile
+import time
+from importlib.metadata import version
+from pathlib import Path
+from statistics import median
+
+import gymnasium as gym
+from workloads import TEN_TIMES, Workload, episodes, solving, steps
+
+from d2du_env import Scenario
+
+REPEATS = 9
+COLD_STARTS = 3
+FIRST_STEP = "import gymnasium as g; e = g.make('d2du_env:D2DU-v0'); e.reset(seed=0); e.step(1)"
+
+CARTPOLE = "CartPole-v1 step"
+STEP = "`D2DU-v0` step through `gym.make`"
+CELL_STEP = "one cell's step in a vector of 64"
+SWAP = '`solve("swap")`'
+GO = '`solve("go")`, 10⁶ iterations'
+LARGE_STEP = "ten-times cell: step"
+TARGETS = {STEP: "5", CELL_STEP: "1.5", SWAP: "250", GO: "20,000"}
+
+
+def workloads() -> dict[str, Workload]:
+    return {
+        CARTPOLE: steps("CartPole-v1", 30_000),
+        STEP: episodes(gym.make("D2DU-v0"), 30),
+        CELL_STEP: episodes(gym.make_vec("D2DU-v0", 64), 2),
+        "the same with `shortlist=16`": episodes(gym.make_vec("D2DU-v0", 64, shortlist=16), 1),
+        "mobile-env step, small": steps("mobile_env:mobile-small-central-v0", 200),
+        "mobile-env step, large": steps("mobile_env:mobile-large-central-v0", 100),
+        SWAP: solving("swap", Scenario(), 100),
+        GO: solving("go", Scenario(), 4),
+        LARGE_STEP: episodes(gym.make("D2DU-v0", scenario=TEN_TIMES), 1),
+        f"ten-times cell: {SWAP}": solving("swap", TEN_TIMES, 2),
+    }
+
+
+def median_times_s(work: dict[str, Workload]) -> dict[str, float]:
+    """CPU time per step or cell. Repeats are interleaved, so a slow spell falls on all alike."""
+    times_s: dict[str, list[float]] = {name: [] for name in work}
+    for _ in range(1 + REPEATS):
+        for name, (run, count) in work.items():
+            started_s = time.process_time()
+            run()
+            times_s[name].append((time.process_time() - started_s) / count)
+    return {name: median(after_warm_up) for name, (_, *after_warm_up) in times_s.items()}
+
+
+def first_step_s(**environment: str) -> float:
+    """Wall time of a new interpreter that imports, makes, resets and steps once."""
+    started_s = time.perf_counter()
+    subprocess.run([sys.executable, "-c", FIRST_STEP], check=True, env=os.environ | environment)
+    return time.perf_counter() - started_s
+
+
+def cold_first_step_s() -> float:
+    with tempfile.TemporaryDirectory() as empty_cache:
+        return first_step_s(NUMBA_CACHE_DIR=empty_cache)
+
+
+def peak_memory_in_tensors() -> float:
+    """Growth of the peak over two ten-times episodes. Nothing large may have run before."""
+    episodes(gym.make("D2DU-v0"), 1)
+    before = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    env = gym.make("D2DU-v0", scenario=TEN_TIMES)
+    episodes(env, 2)
+    grown = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss - before
+    grown_bytes = grown if sys.platform == "darwin" else 1024 * grown
+    return grown_bytes / env.get_wrapper_attr("instance").received_mw.nbytes
+
+
+def machine() -> str:
+    cpuinfo = Path("/proc/cpuinfo")
+    lines = cpuinfo.read_text().splitlines() if cpuinfo.exists() else []
+    models = (line.partition(": ")[2] for line in lines if line.startswith("model name"))
+    packages = (f"{name} {version(name)}" for name in ("gymnasium", "numpy", "numba", "mobile-env"))
+    processor = next(models, platform.machine())
+    return f"{processor}; Python {platform.python_version()}, {', '.join(packages)}."
+
+
+def figure(number: float) -> str:
+    """Three significant digits, with no exponent."""
+    return f"{float(f'{number:.3g}'):,g}"
+
+
+def duration(time_s: float) -> str:
+    unit, scale = ("µs", 1e6) if time_s < 1e-3 else ("ms", 1e3) if time_s < 1 else ("s", 1)
+    return f"{figure(time_s * scale)} {unit}"
+
+
+def print_table(header: list[str], rows: list[list[str]]) -> None:
+    print()
+    for row in (header, ["---"] + ["---:"] * (len(header) - 1), *rows):
+        print("|", " | ".join(row), "|")
+
+
+def main() -> None:
+    print("Measuring for about two minutes.", file=sys.stderr)
+    description = machine()
+    first_step_s()  # fills the cache, so that compiling adds nothing to the memory's baseline
+    warm_s = median(first_step_s() for _ in range(REPEATS))
+    cold_s = median(cold_first_step_s() for _ in range(COLD_STARTS))
+    tensors = peak_memory_in_tensors()
+    times_s = median_times_s(workloads())
+
+    print(description)
+    print_table(
+        ["what", "time", "in CartPole-v1 steps", "target, at most"],
+        [
+            [name, duration(time_s), figure(time_s / times_s[CARTPOLE]), TARGETS.get(name, "")]
+            for name, time_s in times_s.items()
+        ],
+    )
+    print_table(
+        ["what", "measured", "target, at most"],
+        [
+            [f"{LARGE_STEP}, in default steps", figure(times_s[LARGE_STEP] / times_s[STEP]), "15"],
+            ["ten-times cell: peak memory, in channel tensors", figure(tensors), "3"],
+            ["import to first step, warm cache", duration(warm_s), "2 s"],
+            ["import to first step, cold cache", duration(cold_s), "20 s"],
+        ],
+    )
+
+
+if __name__ == "__main__":
+    main()
