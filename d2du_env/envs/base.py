@@ -48,7 +48,7 @@ class AllocationEnv(gym.Env[Observation, Any]):
         self._observe = Observer(self._episodes, observation)
         self._n_actions = source.dimensions.n_actions
         self._running = False
-        self.observation_space = self._observe.space
+        self.observation_space: Any = self._observe.space
         self.action_space = gym.spaces.Discrete(self._n_actions)
 
     @property

@@ -48,7 +48,7 @@ class FlatObservation(
         self._names = list(env.observation_space)
         self._inner_masks = env.get_wrapper_attr("action_masks")
         n_actions = spaces.flatdim(env.action_space)
-        self.observation_space = spaces.Dict(
+        self.observation_space: Any = spaces.Dict(
             {
                 observation_key: spaces.flatten_space(env.observation_space),
                 mask_key: spaces.Box(0, 1, (n_actions,), dtype=self._mask_dtype),

@@ -40,7 +40,8 @@ class CellMap:
         tx_xy_m, n_lte = instance.tx_xy_m, instance.n_lte
         if instance.n_users <= _MAX_NUMBERED_USERS:
             _number_users(axes, instance, reach_m)
-        links = [] if instance.rx_xy_m is None else np.stack([tx_xy_m, instance.rx_xy_m], axis=1)
+        rx_xy_m = tx_xy_m if instance.rx_xy_m is None else instance.rx_xy_m
+        links = np.stack([tx_xy_m, rx_xy_m], axis=1)
         self._discs = PolyCollection([], facecolor=_DISC_FILL, edgecolor=_BLOCKED)
         devices = [
             _markers(axes, np.zeros((1, 2)), "*", 15, "black", label="base station"),
@@ -166,7 +167,7 @@ def _number_users(axes: Axes, instance: Instance, reach_m: float) -> None:
 
 
 def _markers(axes: Axes, xy: Any, shape: str, size: float, fill: Any, **style: Any) -> Line2D:
-    style = {"mec": "black", "mew": 0.6, "clip_on": False} | style
+    style = {"mec": "black", "mew": 0.6, "clip_on": False, **style}
     return axes.plot(*np.reshape(xy, (-1, 2)).T, shape, ms=size, mfc=fill, **style)[0]
 
 

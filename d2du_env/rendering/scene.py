@@ -27,7 +27,7 @@ class Scene:
     @property
     def on_unlicensed(self) -> np.ndarray:
         """[U]: whose disc blocks Wi-Fi."""
-        return self.allocation[:, self.instance.n_licensed :].any(axis=1)
+        return np.any(self.allocation[:, self.instance.n_licensed :], axis=1)
 
     @property
     def gained_links(self) -> list[tuple[int, int]]:
