@@ -1,5 +1,6 @@
 """Flags that several commands share: which cells to use, and parsing itself."""
 
+import time
 from collections.abc import Sequence
 from dataclasses import dataclass, field, make_dataclass
 from pathlib import Path
@@ -41,6 +42,13 @@ def given(flags: object) -> dict[str, Any]:
     return {name: value for name, value in vars(flags).items() if value is not None}
 
 
+def new_folder(parent: Path) -> Path:
+    """A name in `parent` that nothing has yet."""
+    while (folder := parent / time.strftime("%Y%m%d-%H%M%S")).exists():
+        time.sleep(1)
+    return folder
+
+
 if TYPE_CHECKING:
     _ScenarioFlags = object
 else:
@@ -59,7 +67,7 @@ class CellFlags:
     """A .npz or .mat instance, or a folder of them, in place of a scenario."""
     settings: _ScenarioFlags = field(default_factory=_ScenarioFlags)
 
-    def environment_arguments(self) -> dict[str, Any]:
+    def environment_arguments(self, default: Scenario | None = None) -> dict[str, Any]:
         """For `gym.make`: either `instances`, or a `scenario` and its `layout` or None."""
         changes = given(self.settings)
         if self.instances is not None:
@@ -68,7 +76,7 @@ class CellFlags:
                     "--instances gives whole cells: leave out --scenario, --layout and settings"
                 )
             return {"instances": d2du_env.load_instances(self.instances)}
-        scenario: Scenario | str | None = self.scenario
+        scenario: Scenario | str | None = self.scenario or default
         if self.scenario is not None and self.scenario not in PRESETS:
             path = Path(self.scenario)
             if path.suffix or path.exists():

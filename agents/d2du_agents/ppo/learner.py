@@ -38,7 +38,7 @@ class Learner:
             gamma=recipe.gamma,
             gae_lambda=recipe.gae_lambda,
             ent_coef=recipe.entropy_bonus,
-            device=device,
+            device=_usable(device),
         )
         self.model.set_logger(Logger(None, []))
 
@@ -99,6 +99,15 @@ class Learner:
         torch.manual_seed(rng.integers(2**63))
         np.random.seed(rng.integers(2**32))  # noqa: NPY002
         return rng
+
+
+def _usable(device: str) -> str:
+    try:
+        torch.zeros(1, device=device).cpu()
+    except (RuntimeError, AssertionError, ImportError) as error:
+        cause = str(error).splitlines()[0][:200]
+        raise ValueError(f"torch cannot use the device {device!r}: {cause}") from None
+    return device
 
 
 def _even_batch(steps: int, wanted: int) -> int:

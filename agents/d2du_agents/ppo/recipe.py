@@ -60,8 +60,8 @@ class Recipe(Settings):
     """Weight of the policy's entropy in the loss."""
     validation_cells: Annotated[int, Field(ge=1, le=4096)] = 32
     """Cells behind each point of the validation curves."""
-    validate_every: Annotated[int, Field(ge=1)] = 500_000
-    """Steps between those points, at most; a short run gets ten."""
+    checkpoint_steps: Annotated[int, Field(ge=1)] = 250_000
+    """Steps between checkpoints, each a point of the curves. A short run gets about ten."""
 
 
 def make_recipe(**settings: Any) -> Recipe:

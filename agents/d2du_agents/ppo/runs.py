@@ -1,8 +1,11 @@
 """A run folder: one `seed-N` folder for each training seed."""
 
+import json
 import os
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
+
+from d2du_env._atomic import atomic_write
 
 SHIPPED = Path(__file__).parent / "shipped"
 
@@ -11,6 +14,9 @@ UNTRAINED = "untrained.npz"
 CHECKPOINT = "checkpoint.npz"
 SETTINGS = "settings.json"
 CURVES = "curves.csv"
+TENSORBOARD = "tensorboard"
+
+_HEADER = {"format": "d2du run", "version": 1}
 
 
 class TrainedAgent(NamedTuple):
@@ -36,3 +42,29 @@ def trained_agents(folder: str | os.PathLike[str]) -> list[TrainedAgent]:
     if not agents:
         raise ValueError(f"{folder} is not a training run: it has no seed-N/{WEIGHTS}")
     return sorted(agents)
+
+
+def start_run(folder: Path, settings: dict[str, Any]) -> None:
+    """Write the settings into a folder that must be new or empty."""
+    if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
+        go_on = ", or add --resume to go on with it" if (folder / SETTINGS).exists() else ""
+        raise FileExistsError(f"{folder} is in use; choose another --out{go_on}")
+    with atomic_write(folder / SETTINGS) as file:
+        file.write(f"{json.dumps(_HEADER | settings, indent=2)}\n".encode())
+
+
+def run_settings(folder: Path) -> dict[str, Any]:
+    path = folder / SETTINGS
+    if not path.is_file():
+        raise FileNotFoundError(f"there is no run in {folder}: it has no {SETTINGS}")
+    try:
+        settings = json.loads(path.read_bytes())
+        header = {name: settings[name] for name in _HEADER}
+    except (ValueError, KeyError, TypeError):
+        raise ValueError(f"{path} is damaged") from None
+    if header != _HEADER:
+        raise ValueError(
+            f"{path} is a {header['format']} of format version {header['version']}, and this "
+            f"release resumes a {_HEADER['format']} of version {_HEADER['version']}"
+        )
+    return dict(settings)

@@ -1,0 +1,150 @@
+"""`d2du train`: train PPO agents, or go on with an interrupted run."""
+
+import shlex
+import sys
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import tyro
+from rich.console import Console
+from rich.progress import Progress, TextColumn
+
+from d2du_agents.cli.flags import CellFlags, given, new_folder, optional_flags, parse
+from d2du_agents.ppo import runs
+from d2du_agents.ppo.checkpoints import Checkpoint
+from d2du_agents.ppo.recipe import Recipe, make_recipe
+from d2du_agents.report.folder import _changes as changes_in_words
+from d2du_agents.report.folder import versions
+from d2du_env import Scenario
+from d2du_env._checks import whole_number
+
+if TYPE_CHECKING:
+    from d2du_agents.ppo.stretches import Course
+
+    _RecipeFlags = object
+else:
+    _RecipeFlags = optional_flags(Recipe)
+
+_RUNS = Path("runs")
+
+
+@dataclass(frozen=True)
+class Flags:
+    """Train a PPO agent, with checkpoints and TensorBoard curves."""
+
+    out: Path | None = None
+    """A new folder for the run; by default one in runs/."""
+    resume: bool = False
+    """Go on with the run in --out, or the latest in runs/, under its own settings."""
+    seeds: Annotated[tuple[int, ...] | None, tyro.conf.arg(aliases=["--seed"])] = None
+    """One agent is trained from each. The default is 0."""
+    device: str = "cpu"
+    """Where torch runs, such as cuda."""
+    workers: int | None = None
+    """Local processes for the seeds. By default one per core."""
+    scheduler: str | None = None
+    """The address of a dask scheduler, whose workers then train the seeds."""
+    recipe: _RecipeFlags = field(default_factory=_RecipeFlags)
+    source: CellFlags = field(default_factory=CellFlags)
+
+
+def main(arguments: Sequence[str]) -> None:
+    flags = parse(Flags, "train", arguments)
+    from d2du_agents.ppo import training  # imports torch, which --help must not wait for
+
+    if flags.workers is not None:
+        whole_number("workers", flags.workers, 1)
+    if flags.resume:
+        run = flags.out or _latest_run()
+        course, seeds = _resumed(flags, run)
+    else:
+        run = flags.out or new_folder(_RUNS)
+        course, seeds = _started(flags, run, shlex.join(["d2du", "train", *arguments]))
+    checkpoints = training.last_checkpoints(run, course, seeds)
+    quoted = shlex.quote(str(run))
+    print(f"Training in {run}. For the curves: tensorboard --logdir {quoted}", flush=True)
+    try:
+        levels = training.baseline_levels(run, course)
+        listed = ", ".join(f"{method} {level:.1f}" for method, level in levels.items())
+        print(f"Objective on the validation cells: {listed}", flush=True)
+        newer = training.train(
+            run, course, checkpoints, workers=flags.workers, scheduler=flags.scheduler
+        )
+        latest = _with_progress(checkpoints, newer, course.recipe.steps)
+    except KeyboardInterrupt:
+        print(f"\nTo go on: d2du train --resume --out {quoted}", file=sys.stderr)
+        raise
+    for checkpoint in latest:
+        first, last = checkpoint.curves[0], checkpoint.curves[-1]
+        print(
+            f"Seed {checkpoint.seed}: {first['objective']:.1f} untrained, {last['objective']:.1f} "
+            f"after {checkpoint.steps:,} steps and {last['training_s']:.0f} s of CPU time"
+        )
+    print(f"To compare on test cells: d2du evaluate --runs {quoted}")
+
+
+def _started(flags: Flags, run: Path, command: str) -> tuple["Course", list[int]]:
+    from d2du_agents.ppo.stretches import Course
+
+    seeds = [whole_number("a seed", seed, 0) for seed in flags.seeds or [0]]
+    if len(set(seeds)) < len(seeds):
+        raise ValueError("--seeds has a seed twice")
+    recipe = make_recipe(**given(flags.recipe))
+    course = Course(recipe, flags.source.environment_arguments(), flags.device)
+    course.learner(Checkpoint(seeds[0]))  # refuses a bad device or size before anything is written
+    paths = {name: getattr(flags.source, name) for name in ("layout", "instances")}
+    files = {name: str(path.resolve()) for name, path in paths.items() if path}
+    record = {"command": command, "seeds": seeds, "files": files, "versions": versions()}
+    runs.start_run(run, course.settings() | record)
+    return course, seeds
+
+
+def _resumed(flags: Flags, run: Path) -> tuple["Course", list[int]]:
+    from d2du_agents.ppo.stretches import Course
+
+    stored = runs.run_settings(run)
+    try:
+        recipe, seeds = Recipe(**stored["recipe"] | given(flags.recipe)), list(stored["seeds"])
+        source = flags.source
+        if source == CellFlags():
+            source = CellFlags(**{name: Path(path) for name, path in stored["files"].items()})
+        scenario = stored["cells"].get("scenario")
+        cells = source.environment_arguments(scenario and Scenario(**scenario))
+    except (KeyError, TypeError, AttributeError):
+        raise ValueError(f"{run / runs.SETTINGS} is damaged") from None
+    course = Course(recipe, cells, flags.device)
+    wanted: dict[str, Any] = course.settings() | {"seeds": list(flags.seeds or seeds)}
+    if change := changes_in_words({name: stored.get(name) for name in wanted}, wanted):
+        raise ValueError(f"{run} was started with other settings ({change})")
+    return course, seeds
+
+
+def _latest_run() -> Path:
+    started = list(_RUNS.glob(f"*/{runs.SETTINGS}"))
+    if not started:
+        raise FileNotFoundError(f"there is no run in {_RUNS}/ to resume; name one with --out")
+    return max(started, key=lambda path: path.stat().st_mtime).parent
+
+
+def _with_progress(
+    checkpoints: Sequence[Checkpoint], newer: Iterable[Checkpoint], steps: int
+) -> list[Checkpoint]:
+    """A bar per seed on a terminal, or a line per checkpoint in a log. Returns each seed's last."""
+    console, latest = Console(stderr=True), {old.seed: old for old in checkpoints}
+    columns = (*Progress.get_default_columns(), TextColumn("{task.fields[status]}"))
+    with Progress(*columns, console=console, disable=not console.is_terminal) as bars:
+        tasks = {
+            seed: bars.add_task(f"seed {seed}", total=steps, completed=old.steps, status="")
+            for seed, old in latest.items()
+        }
+        for checkpoint in newer:
+            latest[checkpoint.seed] = checkpoint
+            status = (
+                f"{checkpoint.steps:,} steps, objective {checkpoint.curves[-1]['objective']:.1f}"
+            )
+            bars.update(tasks[checkpoint.seed], completed=checkpoint.steps, status=status)
+            if not console.is_terminal:
+                print(f"seed {checkpoint.seed}: {status}", file=sys.stderr, flush=True)
+    return list(latest.values())
