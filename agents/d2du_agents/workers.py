@@ -50,6 +50,8 @@ def map_unordered(
     count = _available_cores() if workers is None else workers
     whole_number("workers", count, 1, MAX_WORKERS)
     if scheduler is not None:
+        if not scheduler.strip():
+            raise ValueError("the scheduler's address is empty")
         return _on_cluster(function, items, scheduler, on_crash or _refuse_crash)
     if count == 1 or (isinstance(items, Sized) and len(items) <= 1 and on_crash is None):
         return ((item, function(item)) for item in items)
@@ -186,25 +188,30 @@ def _on_cluster(
         client = Client(address, timeout=CONNECT_TIMEOUT_S, set_as_default=False)
     except (OSError, ValueError) as error:
         raise ConnectionError(f"no dask scheduler answers at {address}: {error}") from None
+    lost = ConnectionError(f"the dask scheduler at {address} went away or dropped the jobs")
     with client:
-        if not client.nthreads():
-            print(f"waiting for a worker to join {address}", file=sys.stderr)
         # A task rather than scattered data, so that it outlives the worker that holds it.
         shared = client.submit(pickle.loads, pickled, pure=False)
         finishing = as_completed(loop=client.loop)
         running: dict[Any, Any] = {}
         while True:
-            room = 4 * max(1, sum(client.nthreads().values())) - len(running)
+            try:
+                n_threads = sum(client.nthreads().values())
+            except OSError:
+                raise lost from None
+            room = 4 * max(1, n_threads) - len(running)
             for item in islice(waiting, max(0, room)):
                 future = client.submit(_call, shared, cloudpickle.dumps(item), pure=False)
                 running[future] = item
                 finishing.add(future)
             if not running:
                 return
+            if not n_threads:
+                print(f"waiting for a worker to join {address}", file=sys.stderr)
             for future in finishing.next_batch():
                 item = running.pop(future)
                 if future.status == "cancelled":
-                    raise ConnectionError(f"the dask scheduler at {address} dropped the jobs")
+                    raise lost
                 try:
                     result = future.result()
                 except KilledWorker:

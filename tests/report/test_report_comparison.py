@@ -133,6 +133,7 @@ def test_a_cell_too_large_for_the_bound_is_reported_without_it():
         ({"methods": ["swap", "swap"]}, "two rows are named 'swap'"),
         ({"methods": []}, "nothing to compare"),
         ({"methods": "swap"}, "must be a list"),
+        ({"runs": ["shipped:weights=x"]}, "its own weights"),
         ({"runs": ["nowhere"]}, "no run folder"),
         ({"agents": {"greedy": LargestGain}}, "two rows"),
         ({"agents": {"a\nb": LargestGain}}, "one line"),

@@ -117,7 +117,7 @@ def _evaluate(flags: Flags, command: str) -> int:
     table.print()
     print(textwrap.fill(table.caption, _WIDTH), end="\n\n")
     for sentence in (*findings(results), *results.caveats):
-        print(textwrap.fill(sentence, _WIDTH, initial_indent="- ", subsequent_indent="  "))
+        print("-", "\n  ".join(textwrap.wrap(sentence, _WIDTH - 2, break_on_hyphens=False)))
     print(f"\nReport: {out / 'index.html'}")
     for failure in results.failures:
         print(f"d2du: error: {failure}", file=sys.stderr)

@@ -29,6 +29,7 @@ class Estimate(NamedTuple):
 
     def text(self, spec: str = ".1f") -> str:
         """Such as `12.3 (11.0 to 13.9)`, with each number in the format `spec`."""
+        spec = spec if "z" in spec else spec.replace(".", "z.", 1)  # no negative zero
         if np.isnan(self.low):
             return f"{self.value:{spec}}"
         return f"{self.value:{spec}} ({self.low:{spec}} to {self.high:{spec}})"

@@ -66,6 +66,7 @@ class Cells:
             self.instances = [CellSource(instances=[one]).instances[0] for one in instances]
             count = len(instances) if count is None else count
             self.numbers = list(range(whole_number("cells", count, 1, len(instances))))
+        self._sensitivities = {instance.wifi_sensitivity for instance in self.instances}
 
     def sweep(self, sweep: Mapping[str, Sequence[Any]] | None) -> list[Point]:
         """The points of `{field: values}`, all checked."""
@@ -102,10 +103,11 @@ class Cells:
         return f"{number}" if self.is_unchanged(point) else f"{number} {point.field}={point.value}"
 
     def is_unchanged(self, point: Point) -> bool:
-        cells: Sequence[object] = self.instances or [self.scenario]
-        return all(
-            getattr(cell, f) == value for f, value in point.changes.items() for cell in cells
-        )
+        if point.field is None:
+            return True
+        if self.scenario is None:
+            return self._sensitivities == {point.value}
+        return bool(getattr(self.scenario, point.field) == point.value)
 
     def identity(self) -> dict[str, Any]:
         """Everything that fixes the cells but their count."""

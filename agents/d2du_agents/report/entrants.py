@@ -134,6 +134,8 @@ def _run_entrants(specs: list[str]) -> list[Entrant]:
     entrants = []
     for spec in specs:
         folder, options = _split_options(spec)
+        if "weights" in options:
+            raise ValueError(f"{spec}: a run has its own weights; for a file, use ppo:weights=FILE")
         short = Path(folder).resolve().name
         name = short if short_names[short] == 1 and short not in METHODS else folder
         if folder == "shipped":

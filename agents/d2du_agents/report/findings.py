@@ -8,6 +8,7 @@ from d2du_agents.report.results import Results, Row, Standings
 from d2du_agents.report.summaries import duration_text
 
 MIN_CELLS = 5  # with fewer, an interval rests on the differences being normal
+_ROUNDING = 1e-6  # bit/s/Hz: the mean of three equal seeds need not equal each of them
 
 
 def findings(results: Results) -> list[str]:
@@ -37,8 +38,8 @@ def _verdicts(standings: Standings, subject: Row, *, in_detail: bool) -> Iterato
         if other is not subject
     }
     rivals = [other for other in leads if other.kind != "untrained"]
-    better = [other for other in rivals if leads[other].high < 0]
-    worse = [other for other in rivals if leads[other].low > 0]
+    better = [other for other in rivals if leads[other].high < -_ROUNDING]
+    worse = [other for other in rivals if leads[other].low > _ROUNDING]
     classical = [other for other in better if other.kind == "classical"]
     if in_detail and len(classical) <= 3:
         for other in classical:
@@ -64,7 +65,7 @@ def _verdicts(standings: Standings, subject: Row, *, in_detail: bool) -> Iterato
         yield f"{subject.name}{where} {'; it '.join(said)}."
     for other, lead in leads.items():
         if other.kind == "untrained" and other.name == f"{subject.name} untrained":
-            doubt = "" if lead.low > 0 or lead.high < 0 else ", which is not a clear change"
+            doubt = "" if max(lead.low, -lead.high) > _ROUNDING else ", which is not a clear change"
             change = f"{lead.text('+.1f')}{doubt}"
             yield f"Training changed the objective of {subject.name}{where} by {change}."
 
