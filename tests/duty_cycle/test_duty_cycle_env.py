@@ -210,3 +210,11 @@ def test_misuse_is_named():
         env.reset(options={"instance": generate("small", 0)})
     with pytest.raises(TypeError, match="must be a DutyCycle"):
         D2DUDutyCycleEnv(protocol="csat")
+
+
+def test_a_seed_gives_the_episode_that_it_always_gave():
+    """These are pinned, not derived: a change to the draws or the rules needs a new id."""
+    env = D2DUDutyCycleEnv("small", cell_radius_m=150, fading_correlation=0.5, **SHORT)
+    pinned = {"objective": 692.62151, "wifi_kept_worst": 0.75, "channel_switches": 1}
+    info = play(env, seed=1)[1]
+    assert {name: info[name] for name in pinned} == pytest.approx(pinned)

@@ -7,10 +7,9 @@ import numpy as np
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
-from d2du_agents.report import bootstrap
 from d2du_agents.report.duty_cycle import prediction
 from d2du_agents.report.duty_cycle.study import Study, TradeOff
-from d2du_agents.report.duty_cycle.summaries import played_by
+from d2du_agents.report.duty_cycle.summaries import played_by, positive_mean
 from d2du_agents.report.results import Row
 from d2du_agents.report.style import (
     COLOURS,
@@ -36,9 +35,10 @@ def trade_off_figure(trade_off: TradeOff) -> Picture:
         for index, (duty, group) in enumerate(groupby(trade_off.grid, lambda point: point.duty)):
             rows = [trade_off.grid[point] for point in group]
             rate_mbps = [row["mean_sum_rate_mbps"].mean() for row in rows]
-            kept, low, high = np.transpose([bootstrap.mean(100 * row[measure]) for row in rows])
+            kept, low, high = np.transpose([positive_mean(100 * row[measure]) for row in rows])
             style = series_style(index)
             axes.hlines(rate_mbps, low, high, color=style["color"], alpha=0.3, linewidth=1)
+            axes.plot([*low, *high], 2 * rate_mbps, "|", color=style["color"], alpha=0.6)
             axes.plot(kept, rate_mbps, label=duty, **style)
         axes.axvline(100, color=GREY, linewidth=1)
         axes.set_xlabel(f"Wi-Fi throughput kept, {whose} (%)")
@@ -77,7 +77,7 @@ def prediction_figure(trade_off: TradeOff) -> Picture:
     }
     single = 100 * np.concatenate(prediction.by_subframe(trade_off.own, prediction.DEFERRING))
     by_setting = 100 * prediction.by_setting(trade_off, prediction.DEFERRING)
-    mean, low, high = np.transpose([bootstrap.mean(cells) for cells in by_setting])
+    mean, low, high = np.transpose([positive_mean(cells) for cells in by_setting])
     for (top, bottom), (label, (name, scale)) in zip(panels.T, predictors.items(), strict=True):
         x = scale * np.concatenate(prediction.by_subframe(trade_off.own, name))
         top.plot(x[:_MAX_DOTS], single[:_MAX_DOTS], ".", alpha=0.25, markeredgewidth=0)

@@ -4,6 +4,7 @@ Intervals resample whole cells, since a cell's subframes and settings share its 
 """
 
 from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -54,7 +55,7 @@ def between_settings(trade_off: TradeOff, first: str, second: str) -> Estimate |
     def correlation(*means: np.ndarray) -> np.ndarray:
         return _pearson(*_moments(*np.split(np.array(means), 2)))
 
-    return _estimate(correlation, [*x, *y], seed=0)
+    return _correlation_estimate(correlation, [*x, *y])
 
 
 SCOPES: dict[str, Callable[[TradeOff, str, str], Estimate | None]] = {
@@ -68,7 +69,12 @@ def pooled_correlation(x: Sequence[np.ndarray], y: Sequence[np.ndarray]) -> Esti
     """Pearson's r over every cell's pairs. None if either never varies."""
     if any(len(values) < 3 or _is_flat(values) for values in map(np.concatenate, (x, y))):
         return None
-    return _estimate(_pearson, list(np.array([*map(_moments, x, y)]).T), seed=0)
+    return _correlation_estimate(_pearson, list(np.array([*map(_moments, x, y)]).T))
+
+
+def _correlation_estimate(statistic: Callable[..., np.ndarray], samples: list[Any]) -> Estimate:
+    """An interval that is widened for few cells can pass ±1, which no correlation does."""
+    return Estimate(*np.clip(_estimate(statistic, samples, seed=0), -1, 1).tolist())
 
 
 def _moments(x: np.ndarray, y: np.ndarray) -> list[np.ndarray]:
@@ -81,7 +87,7 @@ def _pearson(*moments: np.ndarray) -> np.ndarray:
     spread_x, spread_y = n * xx - x * x, n * yy - y * y
     varies = (spread_x > _FLAT * n * xx) & (spread_y > _FLAT * n * yy)
     scale = np.sqrt(np.where(varies, spread_x * spread_y, np.inf))
-    return np.clip((n * xy - x * y) / scale, -1, 1)
+    return (n * xy - x * y) / scale
 
 
 def _is_flat(values: np.ndarray, axis: int | None = None) -> np.ndarray:

@@ -1,5 +1,7 @@
 """The duty-cycle report's tables, and what they say in words."""
 
+import numpy as np
+
 from d2du_agents.report import bootstrap
 from d2du_agents.report.bootstrap import Estimate
 from d2du_agents.report.duty_cycle import prediction
@@ -89,6 +91,11 @@ def prediction_table(trade_off: TradeOff) -> Table:
     return Table("prediction", caption, ["Across", "Predictor", *harms], rows, n_labels=2)
 
 
+def positive_mean(sample: np.ndarray) -> Estimate:
+    """For what cannot be negative: with rare harm, a widened interval could be."""
+    return Estimate(*np.maximum(bootstrap.mean(sample), 0).tolist())
+
+
 def played_by(trade_off: TradeOff) -> str:
     count = len(trade_off.numbers)
     return f"{trade_off.own.name} on {count} cell{'s' * (count > 1)}"
@@ -143,7 +150,7 @@ def _outcomes(row: Row, narrow: bool = False) -> list[str]:
     return [
         format(scale * row[measure].mean(), spec)
         if narrow and measure != "wifi_kept_worst"
-        else bootstrap.mean(scale * row[measure]).text(spec)
+        else positive_mean(scale * row[measure]).text(spec)
         for measure, scale, spec in _OUTCOMES.values()
     ]
 
