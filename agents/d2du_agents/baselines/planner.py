@@ -35,7 +35,7 @@ class PlannerPolicy(EnvPolicy):
         instance, episodes = self.env.instance, self.env._episodes
         if instance is not self._instance:
             self._plan = np.array(self._solve(instance, self._seed), dtype=bool, order="C")
-            self._served = self._plan.any(axis=1)
+            self._served = self._plan.sum(axis=1) > 0
             self._instance = instance
         turn = episodes.play.turn[0]
         action, change = _closest_action(
@@ -53,7 +53,7 @@ class PlannerPolicy(EnvPolicy):
     def _distance(self) -> int:
         allocation = self.env.allocation
         wrong_links = np.count_nonzero(allocation != self._plan)
-        return wrong_links + np.count_nonzero(allocation.any(axis=1) != self._served)
+        return int(wrong_links + np.count_nonzero(allocation.any(axis=1) != self._served))
 
 
 @kernel

@@ -32,8 +32,7 @@ def _match(cell: Cell, state: State) -> None:
                 moves.apply_move(cell, state, Move(user, NOTHING, subchannel, NOBODY))
                 changed = True
             while True:
-                # A literal PASS would compile the search a second time.
-                action = next_approved_swap(cell, state, user, np.int64(turns.PASS))
+                action = next_approved_swap(cell, state, user, NOTHING)
                 if action == turns.PASS:
                     break
                 moves.apply_move(cell, state, turns.decode(state, user, action))
