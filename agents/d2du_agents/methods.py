@@ -21,7 +21,7 @@ _CLASSES = {
     "noisy-gain": "baselines.noisy_gain:NoisyGain",
     "anneal": "baselines.anneal:Anneal",
     "milp": "methods:_Milp",
-    "ppo": "methods:_Ppo",
+    "ppo": "ppo.agent:Ppo",
 }
 
 METHODS = tuple(_CLASSES)
@@ -54,34 +54,11 @@ def _method_class(method: str) -> type[Method]:
     return pkgutil.resolve_name(f"d2du_agents.{_CLASSES[method]}")
 
 
-# These two hand on only the options that were given: the functions they call have the
-# defaults and check the values.
-
-
 class _Milp(Method):
     time_limit_s: Any = None
+    """As for `solve_milp`, which checks it."""
 
     def solve(self, instance: Instance, seed: int) -> np.ndarray:
         from d2du_agents.baselines.milp import solve_milp
 
-        return solve_milp(instance, **self.given()).allocation
-
-
-class _Ppo(Method):
-    weights: Any = None
-    rounds: Any = None
-    samples: Any = None
-
-    def solve(self, instance: Instance, seed: int) -> np.ndarray:
-        from d2du_agents.ppo.agent import solve_ppo
-
-        return solve_ppo(instance, seed, **self.given())
-
-    def policy(self, env: Any, seed: int) -> EnvPolicy:
-        from d2du_agents.ppo.agent import PpoPolicy
-
-        if self.given().get("samples", 1) != 1:
-            raise ValueError("a policy plays each episode once: samples is an option of solve")
-        policy = PpoPolicy(env, seed, weights=self.weights)
-        self.check_rounds(policy)
-        return policy
+        return solve_milp(instance, time_limit_s=self.time_limit_s).allocation

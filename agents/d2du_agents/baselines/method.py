@@ -23,13 +23,9 @@ class Method(Settings):
         """By default: solve each new cell, then play that allocation."""
         return PlannerPolicy(env, self.solve, seed)
 
-    def given(self) -> dict[str, Any]:
-        """The options that the user set."""
-        return {name: getattr(self, name) for name in self.model_fields_set}
-
     def check_rounds(self, policy: EnvPolicy) -> None:
         """A policy cannot choose how long an episode is."""
-        rounds = self.given().get("rounds", policy.env.rounds)
+        rounds = self.model_dump(exclude_unset=True).get("rounds", policy.env.rounds)
         if rounds != policy.env.rounds:
             raise ValueError(
                 f"rounds = {rounds}, but a policy plays the environment's {policy.env.rounds}; "
