@@ -29,7 +29,7 @@ METHODS = tuple(_CLASSES)
 
 def solve(method: str, instance: Instance, seed: int = 0, **options: Any) -> np.ndarray:
     """The feasible boolean [U, S] allocation that one of `METHODS` finds."""
-    solver = _configured(method, options)
+    solver = configured(method, options)
     return solver.solve(require_instance(instance), whole_number("seed", seed, 0))
 
 
@@ -39,10 +39,10 @@ def make_policy(method: str, env: Any, seed: int = 0, **options: Any) -> EnvPoli
     `env` comes from `gym.make`, or is a DummyVecEnv of one. The policy reads that environment,
     so it serves no other.
     """
-    return _configured(method, options).policy(env, whole_number("seed", seed, 0))
+    return configured(method, options).policy(env, whole_number("seed", seed, 0))
 
 
-def _configured(method: str, options: dict[str, Any]) -> Method:
+def configured(method: str, options: dict[str, Any]) -> Method:
     method_class = _method_class(one_of("method", method, METHODS))
     for name in options:
         one_of(f"{method} option", name, method_class.model_fields)

@@ -46,6 +46,7 @@ def map_unordered(
     on_crash   gives the result for an item whose processes keep dying; by default, an error
 
     `function` may be a closure. An exception in it is raised here and ends the other jobs.
+    `items` is asked again after each result, even if it has run dry, so a result can add a job.
     """
     count = _available_cores() if workers is None else workers
     whole_number("workers", count, 1, MAX_WORKERS)

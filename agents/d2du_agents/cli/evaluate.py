@@ -3,23 +3,23 @@
 import shlex
 import sys
 import textwrap
-import time
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
 import tyro
 
-from d2du_agents.cli.flags import CellFlags, parse
+from d2du_agents.cli.flags import CellFlags, new_folder, parse
 from d2du_env._checks import one_of
 from d2du_env.envs.episodes import DEFAULT_ROUNDS
 
 _DUTY_CYCLE = "D2DU-DutyCycle-v0"
-_WIDTH = 92
+TEXT_WIDTH = 92
 
 
-def _shown(metavar: str) -> Any:
+def shown_as(metavar: str) -> Any:
     return tyro.conf.arg(metavar=metavar, help_behavior_hint="")
 
 
@@ -29,18 +29,18 @@ class Flags:
 
     The exit status is 1 if a method or an agent failed."""
 
-    methods: Annotated[tuple[str, ...] | None, _shown("[METHOD ...]")] = None
+    methods: Annotated[tuple[str, ...] | None, shown_as("[METHOD ...]")] = None
     """From random, greedy, swap, go, best-gain, noisy-gain, anneal, milp and ppo, perhaps with
     options, as in go:iterations=10000. By default all but milp, with the shipped agent's run
     unless --runs gives others."""
-    runs: Annotated[tuple[str, ...], _shown("FOLDER ...")] = ()
+    runs: Annotated[tuple[str, ...], shown_as("FOLDER ...")] = ()
     """Folders from d2du train, or `shipped`. Each gives a row over its training seeds, and a row
     for its untrained networks."""
-    agents: Annotated[tuple[str, ...], _shown("NAME=SOURCE ...")] = ()
+    agents: Annotated[tuple[str, ...], shown_as("NAME=SOURCE ...")] = ()
     """Your own agents: NAME=module:factory, NAME=file.py:factory or NAME=checkpoint.zip."""
     allow_pickle: bool = False
     """Load Stable-Baselines3 checkpoints. They can run any code, so trust their source."""
-    cells: Annotated[int | None, _shown("INT")] = None
+    cells: Annotated[int | None, shown_as("INT")] = None
     """How many cells. By default 20, or all of --instances."""
     split: Literal["test", "validation"] = "test"
     """Tune on validation cells, and report on test cells."""
@@ -48,22 +48,22 @@ class Flags:
     """For the methods' own random choices. It does not change the cells."""
     rounds: int = DEFAULT_ROUNDS
     """The most turns that each user has, for agents and methods that take turns."""
-    sweep: Annotated[tuple[str, ...], _shown("SETTING VALUE ...")] = ()
+    sweep: Annotated[tuple[str, ...], shown_as("SETTING VALUE ...")] = ()
     """Compare at each value of one setting, as in --sweep n_d2d 10 22 34."""
     no_bound: bool = False
     """Skip the upper bound, which takes about a second a cell."""
     trade_off_cells: int = 5
     """Cells for the figure of sum-rate against Wi-Fi area blocked as λ varies; 0 for none."""
-    out: Annotated[Path | None, _shown("FOLDER")] = None
+    out: Annotated[Path | None, shown_as("FOLDER")] = None
     """Where the report goes; by default a new folder in reports/. Cells already finished there are
     kept, so name it again to resume, or to add methods or cells."""
     overwrite: bool = False
     """Discard the results in --out and start again."""
-    workers: Annotated[int | None, _shown("INT")] = None
+    workers: Annotated[int | None, shown_as("INT")] = None
     """Local processes. By default one per core."""
-    scheduler: Annotated[str | None, _shown("ADDRESS")] = None
+    scheduler: Annotated[str | None, shown_as("ADDRESS")] = None
     """A dask scheduler, whose workers then run the cells."""
-    env: Annotated[str, _shown("ID")] = "D2DU-v0"
+    env: Annotated[str, shown_as("ID")] = "D2DU-v0"
     """D2DU-v0, or D2DU-DutyCycle-v0 for the report on the duty-cycle protocol, which has its own
     flags: see --env D2DU-DutyCycle-v0 --help."""
     source: CellFlags = field(default_factory=CellFlags)
@@ -81,6 +81,18 @@ def main(arguments: Sequence[str]) -> int | None:
     return _evaluate(flags, shlex.join(["d2du", "evaluate", *arguments]))
 
 
+@contextmanager
+def report_folder(flags: Flags) -> Iterator[Path]:
+    """Where the report goes. On Ctrl-C, says how to go on."""
+    out = flags.out or new_folder(Path("reports"))
+    try:
+        yield out
+    except KeyboardInterrupt:
+        again = "without --overwrite" if flags.overwrite else f"with --out {shlex.quote(str(out))}"
+        print(f"\nFinished cells are kept. To go on, run this again {again}", file=sys.stderr)
+        raise
+
+
 def _evaluate(flags: Flags, command: str) -> int:
     # Imported here to keep --help quick.
     from d2du_agents.report.cells import Cells
@@ -93,8 +105,7 @@ def _evaluate(flags: Flags, command: str) -> int:
     entrants = gather_entrants(
         flags.methods, flags.runs, parse_agents(flags.agents), allow_pickle=flags.allow_pickle
     )
-    out = flags.out or _new_folder()
-    try:
+    with report_folder(flags) as out:
         results = compare(
             entrants,
             cells,
@@ -109,15 +120,11 @@ def _evaluate(flags: Flags, command: str) -> int:
             scheduler=flags.scheduler,
             command=command,
         )
-    except KeyboardInterrupt:
-        again = "without --overwrite" if flags.overwrite else f"with --out {shlex.quote(str(out))}"
-        print(f"\nFinished cells are kept. To go on, run this again {again}", file=sys.stderr)
-        raise
     table = summary_table(results, narrow=True)
     table.print()
-    print(textwrap.fill(table.caption, _WIDTH), end="\n\n")
+    print(textwrap.fill(table.caption, TEXT_WIDTH), end="\n\n")
     for sentence in (*findings(results), *results.caveats):
-        print("-", "\n  ".join(textwrap.wrap(sentence, _WIDTH - 2, break_on_hyphens=False)))
+        print("-", "\n  ".join(textwrap.wrap(sentence, TEXT_WIDTH - 2, break_on_hyphens=False)))
     print(f"\nReport: {out / 'index.html'}")
     for failure in results.failures:
         print(f"d2du: error: {failure}", file=sys.stderr)
@@ -131,9 +138,3 @@ def _for_duty_cycle(arguments: list[str]) -> list[str] | None:
             if arguments[index : index + len(words)] == words:
                 return arguments[:index] + arguments[index + len(words) :]
     return None
-
-
-def _new_folder() -> Path:
-    while (folder := Path("reports", time.strftime("%Y%m%d-%H%M%S"))).exists():
-        time.sleep(1)
-    return folder

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated
 from tyro.conf import Suppress
 
 from d2du_agents.cli import evaluate
-from d2du_agents.cli.evaluate import _WIDTH, _new_folder, _shown
+from d2du_agents.cli.evaluate import TEXT_WIDTH, report_folder, shown_as
 from d2du_agents.cli.flags import given, optional_flags, parse
 from d2du_env.radio.duty_cycle import DutyCycle
 
@@ -30,18 +30,18 @@ class Flags(evaluate.Flags):
 
     The exit status is 1 if a method or an agent failed."""
 
-    methods: Annotated[tuple[str, ...] | None, _shown("[METHOD ...]")] = None
+    methods: Annotated[tuple[str, ...] | None, shown_as("[METHOD ...]")] = None
     """Any that `d2du evaluate` takes. By default random, greedy, swap, best-gain and noisy-gain,
     with ppo unless --runs gives others."""
-    cells: Annotated[int | None, _shown("INT")] = None
+    cells: Annotated[int | None, shown_as("INT")] = None
     """How many cells, each played for one episode. By default 20."""
-    trade_off_cells: Annotated[int | None, _shown("INT")] = None  # type: ignore[assignment]
+    trade_off_cells: Annotated[int | None, shown_as("INT")] = None  # type: ignore[assignment]
     """Cells that are also played at each λ and duty cycle; by default all, and 0 for none."""
-    trade_off_method: Annotated[str, _shown("METHOD")] = "swap"
+    trade_off_method: Annotated[str, shown_as("METHOD")] = "swap"
     """The method that plays them. By default swap, the paper's."""
-    sensitivities: Annotated[tuple[float, ...], _shown("FLOAT ...")] = (0.0, 0.1, 0.25)
+    sensitivities: Annotated[tuple[float, ...], shown_as("FLOAT ...")] = (0.0, 0.1, 0.25)
     """The trade-off's values of λ. By default 0 0.1 0.25."""
-    duty_cycles: Annotated[tuple[str, ...] | None, _shown("SHARE ...")] = None
+    duty_cycles: Annotated[tuple[str, ...] | None, shown_as("SHARE ...")] = None
     """The trade-off's duty cycles. By default 0.2 0.5 0.8 csat."""
     protocol: _ProtocolFlags = field(default_factory=_ProtocolFlags)
     sweep: Suppress[tuple[str, ...]] = ()
@@ -65,8 +65,7 @@ def main(arguments: Sequence[str]) -> int:
     if methods is None:
         methods = _QUICK_METHODS if flags.runs else (*_QUICK_METHODS, "ppo")
     agents = parse_agents(flags.agents)
-    out = flags.out or _new_folder()
-    try:
+    with report_folder(flags) as out:
         study = run_study(
             gather_entrants(methods, flags.runs, agents, allow_pickle=flags.allow_pickle),
             cells,
@@ -80,13 +79,9 @@ def main(arguments: Sequence[str]) -> int:
             pool={"workers": flags.workers, "scheduler": flags.scheduler},
             command=f"d2du {_COMMAND} {shlex.join(arguments)}".rstrip(),
         )
-    except KeyboardInterrupt:
-        again = "without --overwrite" if flags.overwrite else f"with --out {shlex.quote(str(out))}"
-        print(f"\nFinished episodes are kept. To go on, run this again {again}", file=sys.stderr)
-        raise
     table = summary_table(study, narrow=True)
     table.print()
-    paragraphs = (textwrap.fill(text, _WIDTH) for text in (table.caption, *findings(study)))
+    paragraphs = (textwrap.fill(text, TEXT_WIDTH) for text in (table.caption, *findings(study)))
     print(*paragraphs, f"Report: {out / 'index.html'}", sep="\n\n")
     for failure in study.failures:
         print(f"d2du: error: {failure}", file=sys.stderr)

@@ -23,7 +23,7 @@ def parse(flags: type[_Flags], command: str, arguments: Sequence[str]) -> _Flags
 
 
 def optional_flags(settings: type[Settings], *, without: Sequence[str] = ()) -> type:
-    """A dataclass with a flag for each setting, which is None unless the user gives it."""
+    """A dataclass with a flag for each setting, None or False unless the user gives it."""
     fields: list[Any] = []
     for name, setting in settings.model_fields.items():
         if name not in without:
@@ -33,13 +33,15 @@ def optional_flags(settings: type[Settings], *, without: Sequence[str] = ()) -> 
                 help_behavior_hint=f"(default: {setting.default})",
                 metavar=kind.__name__.upper() if kind in (int, float) else None,
             )
-            fields.append((name, Annotated[kind | None, described], field(default=None)))
+            kind, default = (bool, False) if kind is bool else (kind | None, None)
+            fields.append((name, Annotated[kind, described], field(default=default)))
     return make_dataclass(settings.__name__, fields, frozen=True, namespace={"__doc__": " "})
 
 
 def given(flags: object) -> dict[str, Any]:
     """The settings that the user gave, from a dataclass made by `optional_flags`."""
-    return {name: value for name, value in vars(flags).items() if value is not None}
+    values = vars(flags).items()
+    return {name: value for name, value in values if value is not None and value is not False}
 
 
 def new_folder(parent: Path) -> Path:

@@ -28,9 +28,9 @@ class OneCellFlags:
     cells: CellFlags = field(default_factory=CellFlags)
 
     def method_and_options(self) -> tuple[str, dict[str, Any]]:
-        from d2du_agents.report.entrants import _split_options
+        from d2du_agents.report.entrants import split_options
 
-        method, options = _split_options(self.method)
+        method, options = split_options(self.method)
         if "seed" in options:
             raise ValueError("the seed is no option of a method: give it with --seed")
         return method, options

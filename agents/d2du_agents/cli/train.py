@@ -15,8 +15,7 @@ from d2du_agents.cli.flags import CellFlags, given, new_folder, optional_flags, 
 from d2du_agents.ppo import runs
 from d2du_agents.ppo.checkpoints import Checkpoint
 from d2du_agents.ppo.recipe import Recipe, make_recipe
-from d2du_agents.report.folder import _changes as changes_in_words
-from d2du_agents.report.folder import versions
+from d2du_agents.report.folder import changes_in_words, versions
 from d2du_env import Scenario
 from d2du_env._checks import whole_number
 

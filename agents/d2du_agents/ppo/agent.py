@@ -102,11 +102,3 @@ class _Chooser:
             return np.where(self._episodes.play.mask, noisy, -np.inf).argmax(axis=1)
         rows = np.where(observe.mask, noisy, -np.inf).argmax(axis=1)
         return observe.actions[np.arange(len(rows)), rows]
-
-
-def solve_ppo(instance: Instance, seed: int, **options: Any) -> np.ndarray:
-    return Ppo(**options).solve(instance, seed)
-
-
-def PpoPolicy(env: Any, seed: int, **options: Any) -> EnvPolicy:
-    return Ppo(**options).policy(env, seed)

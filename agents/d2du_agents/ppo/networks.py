@@ -45,13 +45,16 @@ class Network:
             return self._layer("score", hidden)
         turn = observation["turn"]
         rows = observation["rows"].reshape(len(turn), -1, len(ROW_FEATURES))
-        hidden = self._layer("from_row", rows) + self._layer("from_turn", turn)[:, None]
+        hidden = self._layer("from_row", rows, has_bias=False)
+        hidden += self._layer("from_turn", turn)[:, None]
         hidden = np.maximum(self._layer("middle", np.maximum(hidden, 0)), 0)
-        scores = self._layer("score", hidden) + rows @ self._layer("row_weights", turn)[..., None]
+        scores = self._layer("score", hidden, has_bias=False)
+        scores += rows @ self._layer("row_weights", turn)[..., None]
         return scores[..., 0] * np.exp(self._layer("log_sharpness", turn))
 
-    def _layer(self, name: str, inputs: np.ndarray) -> np.ndarray:
-        return inputs @ self.layers[f"{name}.weight"].T + self.layers.get(f"{name}.bias", 0)
+    def _layer(self, name: str, inputs: np.ndarray, *, has_bias: bool = True) -> np.ndarray:
+        outputs = inputs @ self.layers[f"{name}.weight"].T
+        return outputs + self.layers[f"{name}.bias"] if has_bias else outputs
 
 
 def save_network(path: Path, network: Network) -> None:

@@ -12,7 +12,7 @@ _Share = Annotated[float, Field(ge=0, le=1)]
 
 # Stable-Baselines3's own defaults, with about as many steps in a rollout.
 _STOCK: dict[str, Any] = {
-    "cells": 8,
+    "rollout_cells": 8,
     "siblings": 1,
     "learning_rate": 3e-4,
     "final_learning_rate_share": 1.0,
@@ -40,7 +40,7 @@ class Recipe(Settings):
     """Actions offered beside pass."""
     hidden: Annotated[int, Field(ge=1, le=2048)] = 64
     """Width of the two hidden layers."""
-    cells: Annotated[int, Field(ge=1, le=4096)] = 16
+    rollout_cells: Annotated[int, Field(ge=1, le=4096)] = 8
     """Different cells in a rollout."""
     siblings: Annotated[int, Field(ge=1, le=256)] = 8
     """Episodes on each of those cells, whose mean is the baseline of each. 1 turns that off."""
@@ -48,15 +48,15 @@ class Recipe(Settings):
     """Adam's step at the start."""
     final_learning_rate_share: _Share = 0.0
     """The step falls in a straight line to this share of it."""
-    batch_size: Annotated[int, Field(ge=2, le=2**20)] = 1024
+    batch_size: Annotated[int, Field(ge=2, le=2**20)] = 512
     """Steps in a minibatch."""
     epochs: Annotated[int, Field(ge=1, le=1000)] = 1
     """Passes over each rollout."""
     gamma: _Share = 1.0
     """Discount."""
-    gae_lambda: _Share = 0.98
+    gae_lambda: _Share = 0.92
     """How far ahead credit reaches."""
-    entropy_bonus: Annotated[float, Field(ge=0, le=10)] = 0.0
+    entropy_bonus: Annotated[float, Field(ge=0, le=10)] = 0.05
     """Weight of the policy's entropy in the loss."""
     validation_cells: Annotated[int, Field(ge=1, le=4096)] = 32
     """Cells behind each point of the validation curves."""

@@ -31,7 +31,7 @@ def rollout_env(
         n_d2d = round(cells["scenario"].n_d2d * rng.uniform(*_PAIRS))
         cells = cells | {"scenario": cells["scenario"].replace(n_d2d=max(1, n_d2d))}
     native = NativeVecEnv(_TrainingCells(recipe, cells))
-    seeds = rng.integers(TRAINING_SEEDS.start, TRAINING_SEEDS.stop, recipe.cells)
+    seeds = rng.integers(TRAINING_SEEDS.start, TRAINING_SEEDS.stop, recipe.rollout_cells)
     native.seed_cells(seeds.repeat(recipe.siblings).tolist())
     dimensions = CellSource(**cells).dimensions
     n_steps = recipe.rounds * dimensions.n_users
@@ -47,7 +47,7 @@ def _check_size(env: VecEnv, n_steps: int) -> None:
     if n_bytes > MAX_ROLLOUT_BYTES:
         raise ValueError(
             f"a rollout would take {n_bytes / 2**30:.0f} GiB, past the limit of "
-            f"{MAX_ROLLOUT_BYTES // 2**30}; lower cells, siblings or rounds"
+            f"{MAX_ROLLOUT_BYTES // 2**30}; lower rollout_cells, siblings or rounds"
         )
 
 
@@ -56,7 +56,7 @@ class _TrainingCells(D2DUVectorEnv):
 
     def __init__(self, recipe: Recipe, cells: dict[str, Any]) -> None:
         super().__init__(
-            recipe.cells * recipe.siblings,
+            recipe.rollout_cells * recipe.siblings,
             shortlist=None if recipe.policy == "stock" else recipe.shortlist,
             autoreset_mode=AutoresetMode.SAME_STEP,
             rounds=recipe.rounds,

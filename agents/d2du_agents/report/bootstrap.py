@@ -36,17 +36,17 @@ class Estimate(NamedTuple):
 
 
 def mean(sample: ArrayLike, *, seed: int = 0) -> Estimate:
-    return _estimate(lambda value: value, [sample], seed)
+    return estimate(lambda value: value, [sample], seed)
 
 
 def difference(first: ArrayLike, second: ArrayLike, *, seed: int = 0) -> Estimate:
     """The mean of `first` less that of `second`, paired by cell."""
-    return _estimate(np.subtract, [first, second], seed)
+    return estimate(np.subtract, [first, second], seed)
 
 
 def ratio(first: ArrayLike, second: ArrayLike, *, seed: int = 0) -> Estimate:
     """The mean of `first` over that of `second`, paired by cell."""
-    return _estimate(np.divide, [first, second], seed)
+    return estimate(np.divide, [first, second], seed)
 
 
 def win_rates(first: ArrayLike, second: ArrayLike) -> tuple[float, float, float]:
@@ -68,7 +68,7 @@ def _checked(samples: list[ArrayLike]) -> list[np.ndarray]:
     return arrays
 
 
-def _estimate(statistic: Callable[..., ArrayLike], samples: list[ArrayLike], seed: int) -> Estimate:
+def estimate(statistic: Callable[..., ArrayLike], samples: list[ArrayLike], seed: int) -> Estimate:
     """Percentiles of `statistic`, a function of the samples' means, widened for small samples.
 
     Plain percentiles of three training seeds miss the truth one time in four. So each source of

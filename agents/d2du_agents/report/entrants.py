@@ -12,7 +12,7 @@ from typing import Any, Literal
 import gymnasium as gym
 import numpy as np
 
-from d2du_agents.methods import METHODS, _configured, make_policy, solve
+from d2du_agents.methods import METHODS, configured, make_policy, solve
 from d2du_agents.report.outside import OutsideAgent, Snapshot, outside_agent
 from d2du_env import Instance
 from d2du_env._checks import one_of
@@ -33,7 +33,7 @@ class Method:
     weights: Snapshot | None = None
 
     def __post_init__(self) -> None:
-        _configured(self.name, self._arguments())
+        configured(self.name, self._arguments())
 
     @property
     def identity(self) -> dict[str, Any]:
@@ -43,7 +43,7 @@ class Method:
 
     def solver(self, seed: int, rounds: int) -> Callable[[Instance], np.ndarray]:
         """`rounds` is for a method that takes turns and has no such option of its own."""
-        takes_turns = "rounds" in type(_configured(self.name, {})).model_fields
+        takes_turns = "rounds" in type(configured(self.name, {})).model_fields
         options = ({"rounds": rounds} if takes_turns else {}) | self._arguments()
         return lambda instance: solve(self.name, instance, seed, **options)
 
@@ -118,7 +118,7 @@ def parse_agents(specs: Sequence[str]) -> dict[str, str]:
 
 
 def _method_entrants(spec: str) -> list[Entrant]:
-    name, options = _split_options(spec)
+    name, options = split_options(spec)
     if one_of("method", name, METHODS) != "ppo":
         return [Entrant(spec, "classical", Method(name, options))]
     if "weights" in options:
@@ -129,11 +129,11 @@ def _method_entrants(spec: str) -> list[Entrant]:
 
 
 def _run_entrants(specs: list[str]) -> list[Entrant]:
-    folders = [_split_options(spec)[0] for spec in specs]
+    folders = [split_options(spec)[0] for spec in specs]
     short_names = Counter(Path(folder).resolve().name for folder in set(folders))
     entrants = []
     for spec in specs:
-        folder, options = _split_options(spec)
+        folder, options = split_options(spec)
         if "weights" in options:
             raise ValueError(f"{spec}: a run has its own weights; for a file, use ppo:weights=FILE")
         short = Path(folder).resolve().name
@@ -162,7 +162,7 @@ def _networks(name: str, agent: Any, options: dict[str, Any], seed: int | None) 
     return entrants
 
 
-def _split_options(spec: str) -> tuple[str, dict[str, Any]]:
+def split_options(spec: str) -> tuple[str, dict[str, Any]]:
     """`go:iterations=1000,other=2` is `go` and two options."""
     match = re.fullmatch(r"(.+?):([\w-]+=.*)", spec)
     if match is None or Path(spec).exists():

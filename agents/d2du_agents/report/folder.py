@@ -64,7 +64,7 @@ class Journal:
         header, *entries = map(_json_object, path.read_bytes().split(b"\n"))
         if header.get("version") != FORMAT_VERSION or not isinstance(header.get("identity"), dict):
             raise ValueError(f"{path} is damaged or of another format; delete it to run it again")
-        if change := _changes(header["identity"], self._header["identity"]):
+        if change := changes_in_words(header["identity"], self._header["identity"]):
             raise self.refusal(change)
         self.results = {e["key"]: e["result"] for e in entries if e.keys() == {"key", "result"}}
 
@@ -107,7 +107,7 @@ class ResultsFolder:
                 f"{self.path} has format version {stored.get('version')}, and this release reads "
                 f"{FORMAT_VERSION}; choose another folder, or ask to overwrite this one"
             )
-        elif change := _changes(stored.get("settings"), self._manifest["settings"]):
+        elif change := changes_in_words(stored.get("settings"), self._manifest["settings"]):
             raise ValueError(
                 f"{self.path} holds results from other settings ({change}); "
                 "choose another folder, or ask to overwrite this one"
@@ -170,9 +170,9 @@ def _as_stored(value: Mapping[str, Any]) -> Any:
     return json.loads(json.dumps(dict(value), default=str))
 
 
-def _changes(old: Any, new: Any, name: str = "settings") -> str:
+def changes_in_words(old: Any, new: Any, name: str = "settings") -> str:
     """In words; empty if there are none."""
     if isinstance(old, dict) and isinstance(new, dict):
-        changes = (_changes(old.get(key), new.get(key), key) for key in old | new)
+        changes = (changes_in_words(old.get(key), new.get(key), key) for key in old | new)
         return "; ".join(filter(None, changes))
     return "" if old == new else f"{name} was {old!r:.60}, is now {new!r:.60}"

@@ -60,7 +60,7 @@ class Referee:
                     self._warm.add(kind)
                 return self._played(player, trial.cell)
             except (Exception, SystemExit) as error:
-                return {"error": _in_words(error)}
+                return {"error": error_in_words(error)}
 
     def change(self, trial: Trial, stored: Result) -> str:
         """How a trial now differs from its stored result; empty if it does not."""
@@ -142,7 +142,7 @@ def _judged(instance: Instance, allocation: Any, cpu_s: float, *, illegal_action
     return result | {"user_rate": rates.round(4).tolist()}
 
 
-def _in_words(error: BaseException) -> str:
+def error_in_words(error: BaseException) -> str:
     """With the line at fault, if that is outside this project."""
     frame = traceback.extract_tb(error.__traceback__)[-1]
     file = Path(frame.filename)

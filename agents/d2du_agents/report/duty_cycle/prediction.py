@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from d2du_agents.report.bootstrap import Estimate, _estimate
+from d2du_agents.report.bootstrap import Estimate, estimate
 from d2du_agents.report.duty_cycle.study import TradeOff
 from d2du_agents.report.duty_cycle.trials import HARMS
 from d2du_agents.report.results import Row
@@ -74,7 +74,7 @@ def pooled_correlation(x: Sequence[np.ndarray], y: Sequence[np.ndarray]) -> Esti
 
 def _correlation_estimate(statistic: Callable[..., np.ndarray], samples: list[Any]) -> Estimate:
     """An interval that is widened for few cells can pass ±1, which no correlation does."""
-    return Estimate(*np.clip(_estimate(statistic, samples, seed=0), -1, 1).tolist())
+    return Estimate(*np.clip(estimate(statistic, samples, seed=0), -1, 1).tolist())
 
 
 def _moments(x: np.ndarray, y: np.ndarray) -> list[np.ndarray]:

@@ -7,7 +7,7 @@ import gymnasium as gym
 import numpy as np
 
 from d2du_agents.report.playing import global_generators_seeded, play
-from d2du_agents.report.trials import Referee, Result, Trial, _in_words
+from d2du_agents.report.trials import Referee, Result, Trial, error_in_words
 
 HARMS = ("wifi_kept", "wifi_kept_worst", "wifi_deferring_share")
 _FROM_LAST_INFO = (
@@ -33,7 +33,7 @@ class EpisodeReferee(Referee):
             try:
                 return self._episode(trial)
             except (Exception, SystemExit) as error:
-                return {"error": _in_words(error)}
+                return {"error": error_in_words(error)}
 
     def _episode(self, trial: Trial) -> Result:
         cell = trial.cell

@@ -1,0 +1,271 @@
+import csv
+import json
+import shutil
+from pathlib import Path
+
+import gymnasium as gym
+import numpy as np
+import pytest
+import torch
+from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
+
+from d2du_agents import cell_seeds, make_policy, solve
+from d2du_agents.cli.main import main
+from d2du_agents.ppo import runs, training
+from d2du_agents.ppo.checkpoints import Checkpoint
+from d2du_agents.ppo.networks import Network, load_network, save_network
+from d2du_agents.ppo.recipe import make_recipe
+from d2du_agents.ppo.rollouts import rollout_env
+from d2du_agents.ppo.stretches import Course
+from d2du_agents.seeds import MAX_CELLS, TRAINING_SEEDS
+from d2du_env import Scenario, Shortlist, generate, save_instance, score, violations
+
+SMALL = Scenario.preset("small")
+QUICK = ["--rounds", "3", "--rollout-cells", "2", "--siblings", "2", "--validation-cells", "2"]
+BRIEF = ["--scenario", "small", "--steps", "400", *QUICK]  # four rollouts of 108 steps
+STORED_RUN = Path(__file__).parents[1] / "data/run-v1"
+
+
+def train(out, *flags):
+    return main(["train", "--out", str(out), *map(str, flags)])
+
+
+def layers(run, seed=0):
+    return load_network(run / f"seed-{seed}/weights.npz").layers
+
+
+def curve(run, name, column="validation/objective"):
+    events = EventAccumulator(str(run / "tensorboard" / name)).Reload()
+    return [(event.step, event.value) for event in events.Scalars(column)]
+
+
+@pytest.fixture(scope="module")
+def finished(tmp_path_factory):
+    run = tmp_path_factory.mktemp("runs") / "finished"
+    assert train(run, *BRIEF, "--seeds", 0, 1, "--workers", 1) == 0
+    return run
+
+
+def test_a_run_holds_its_settings_and_its_curves_beside_the_baselines(finished):
+    settings = json.loads((finished / "settings.json").read_text())
+    assert settings["recipe"]["steps"] == 400
+    assert Scenario(**settings["cells"]["scenario"]) == SMALL
+    with (finished / "seed-0/curves.csv").open() as file:
+        points = list(csv.DictReader(file))
+    assert [int(point["step"]) for point in points] == [0, 108, 216, 324, 432]
+    for name in ("objective", "sum_rate", "penalty_m"):
+        shown = [value for _, value in curve(finished, "seed-0", f"validation/{name}")]
+        assert shown == pytest.approx([float(point[name]) for point in points])
+    cells = [generate(SMALL, seed) for seed in cell_seeds("validation", 2)]
+    level = np.mean([score(cell, solve("swap", cell)).objective for cell in cells])
+    assert curve(finished, "swap") == [(0, pytest.approx(level)), (400, pytest.approx(level))]
+    assert (layers(finished, 0)["score.weight"] != layers(finished, 1)["score.weight"]).any()
+
+
+def test_training_raises_the_objective_on_unseen_cells():
+    recipe = make_recipe(
+        steps=40_000, rounds=4, rollout_cells=8, siblings=8, shortlist=6, batch_size=256
+    )
+    learner = Course(recipe, {"scenario": SMALL}).learner(Checkpoint(seed=0))
+    env, _ = rollout_env(
+        recipe.replace(rollout_cells=128, siblings=1), {"scenario": SMALL}, np.random.default_rng(0)
+    )
+
+    def mean_return():
+        env.seed(cell_seeds("validation", 1)[0])
+        observation, total = env.reset(), 0.0
+        for _ in range(4 * SMALL.n_users):
+            masks = np.stack(env.env_method("action_masks"))
+            actions, _ = learner.model.predict(observation, action_masks=masks, deterministic=True)
+            observation, _, ended, infos = env.step(actions)
+            total += sum(infos[index]["objective"] for index in np.flatnonzero(ended))
+        return total / env.num_envs
+
+    before, steps, rollout = mean_return(), 0, 0
+    while steps < recipe.steps:
+        rollout += 1
+        steps += learner.learn(rollout, steps)[0]
+    assert mean_return() > before + 1
+
+
+def test_an_interrupted_run_resumes_to_the_same_weights_and_curves(
+    finished, tmp_path, monkeypatch, capsys
+):
+    def interrupt(path, checkpoint, settings):
+        if checkpoint.rollouts == 3:
+            raise KeyboardInterrupt
+        save_checkpoint(path, checkpoint, settings)
+
+    save_checkpoint = training.save_checkpoint
+    monkeypatch.chdir(tmp_path)
+    with monkeypatch.context() as patched:
+        patched.setattr(training, "save_checkpoint", interrupt)
+        assert main(["train", *BRIEF]) == 130
+    assert "d2du train --resume --out runs" in capsys.readouterr().err
+    assert main(["train", "--resume"]) == 0
+    (run,) = Path("runs").iterdir()
+    np.testing.assert_equal(layers(run), layers(finished))
+    assert curve(run, "seed-0") == curve(finished, "seed-0")
+
+
+def test_a_cluster_trains_the_same_weights(finished, tmp_path, cluster):
+    assert train(tmp_path, *BRIEF, "--seeds", 0, 1, "--scheduler", cluster[0]) == 0
+    for seed in (0, 1):
+        np.testing.assert_equal(layers(tmp_path, seed), layers(finished, seed))
+
+
+def test_a_run_stored_in_version_1_resumes_and_plays(tmp_path):
+    run = shutil.copytree(STORED_RUN, tmp_path / "run")
+    cell = generate(SMALL, 0)
+    assert violations(cell, solve("ppo", cell, weights=run)) == []
+    stored = curve_steps(run)
+    assert train(run, "--resume") == 0
+    assert curve_steps(run) == [*stored, 324, 432]
+
+
+def curve_steps(run):
+    with (run / "seed-0/curves.csv").open() as file:
+        return [int(point["step"]) for point in csv.DictReader(file)]
+
+
+def cut_short(run):
+    path = run / "seed-0/checkpoint.npz"
+    path.write_bytes(path.read_bytes()[:5000])
+
+
+def flip_a_bit(run):
+    path = run / "seed-0/checkpoint.npz"
+    content = bytearray(path.read_bytes())
+    content[len(content) // 3] ^= 1
+    path.write_bytes(content)
+
+
+def copying(source):
+    return lambda run: shutil.copy(run / source, run / "seed-0/checkpoint.npz")
+
+
+@pytest.mark.parametrize(
+    ("damage", "flags", "cause"),
+    [
+        (cut_short, [], "damaged"),
+        (flip_a_bit, [], "damaged"),
+        (copying("seed-1/checkpoint.npz"), [], "another run (seed was 1, is now 0)"),
+        (copying("seed-0/weights.npz"), [], "not a d2du checkpoint"),
+        (lambda run: (run / "seed-0/checkpoint.npz").unlink(), [], "is missing"),
+        (lambda run: (run / "settings.json").write_text("{"), [], "settings.json is damaged"),
+        (lambda run: None, ["--hidden", 8], "hidden was 64, is now 8"),
+        (lambda run: None, ["--n-d2d", 5], "n_d2d was 6, is now 5"),
+    ],
+)
+def test_a_bad_resume_is_named_and_changes_nothing(
+    finished, tmp_path, capsys, damage, flags, cause
+):
+    run = shutil.copytree(finished, tmp_path / "run")
+    damage(run)
+    before = {path: path.read_bytes() for path in run.rglob("*") if path.is_file()}
+    assert train(run, "--resume", *flags) == 2
+    assert cause in capsys.readouterr().err
+    assert {path: path.read_bytes() for path in run.rglob("*") if path.is_file()} == before
+
+
+def test_a_run_is_never_overwritten(finished, capsys):
+    assert train(finished, *BRIEF) == 2
+    assert "is in use" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    ("flags", "cause"),
+    [
+        (["--steps", 0], "steps"),
+        (["--learning-rate", "nan"], "learning_rate"),
+        (["--seeds", 1, 1], "a seed twice"),
+        (["--device", "abacus"], "cannot use the device 'abacus'"),
+        (["--policy", "stock", "--mix"], "mix changes the cell's size"),
+        (["--rollout-cells", 4096, "--siblings", 16], "limit"),
+        (["--rounds", 10_000], "past the limit"),
+        (["--resume"], "there is no run"),
+    ],
+)
+def test_bad_settings_are_named_before_anything_is_written(tmp_path, capsys, flags, cause):
+    assert train(tmp_path / "run", *flags) == 2
+    assert cause in capsys.readouterr().err
+    assert not list(tmp_path.iterdir())
+
+
+def test_it_trains_on_a_layout_and_on_instances(tmp_path):
+    layout = tmp_path / "devices.csv"
+    layout.write_text("kind,x_m,y_m,rx_x_m,rx_y_m\nlte,90,0,,\nd2d,0,50,5,55\nd2d,9,-70,9,-60\n")
+    for seed in range(5):
+        save_instance(tmp_path / f"cells/{seed}.npz", generate(SMALL, seed))
+    for flag, path, n_users in (("--layout", layout, 3), ("--instances", tmp_path / "cells", 9)):
+        run = tmp_path / flag.strip("-")
+        assert train(run, flag, path, "--steps", 1, *QUICK) == 0
+        assert curve_steps(run) == [0, 4 * 3 * n_users]
+        assert train(run, "--resume") == 0
+
+
+def test_the_mix_varies_the_cells_and_siblings_share_one():
+    recipe, rng, cells = (
+        make_recipe(mix=True, rollout_cells=4, siblings=2),
+        np.random.default_rng(0),
+        [],
+    )
+    for _ in range(12):
+        env, n_steps = rollout_env(recipe, {"scenario": Scenario()}, rng)
+        assert all(seed in TRAINING_SEEDS for seed in env.unwrapped._seeds)
+        env.reset()
+        instances = env.get_attr("instance")
+        assert instances[::2] == instances[1::2]
+        assert instances[0] != instances[2]
+        assert n_steps == 12 * instances[0].n_users
+        cells += instances
+    pairs = {cell.n_d2d for cell in cells}
+    assert len(pairs) > 3 and pairs <= set(range(10, 35))
+    assert len({cell.wifi_sensitivity for cell in cells}) > 10
+
+
+def test_the_splits_never_overlap():
+    validation, test = cell_seeds("validation", MAX_CELLS), cell_seeds("test", MAX_CELLS)
+    assert validation[-1] < test[0] and test[-1] < TRAINING_SEEDS.start
+
+
+@pytest.mark.parametrize("policy", ["rows", "stock", "stock-shortlist"])
+def test_exported_weights_choose_as_the_torch_policy_does(tmp_path, policy):
+    course = Course(
+        make_recipe(policy=policy, rollout_cells=2, epochs=1, rounds=3), {"scenario": SMALL}
+    )
+    learner = course.learner(Checkpoint(seed=0))
+    learner.learn(1, 0)
+    with torch.no_grad():  # so that every layer matters
+        for parameter in learner.model.policy.parameters():
+            parameter += 0.1 * torch.randn_like(parameter)
+    save_network(tmp_path / "w.npz", Network(course.settings(), learner.actor_layers()))
+    assert_same_choices(learner.model, tmp_path / "w.npz", "small", listed=policy != "stock")
+
+
+def test_the_shipped_weights_choose_as_the_torch_policy_does():
+    path = runs.trained_agents(runs.SHIPPED)[0].weights
+    network = load_network(path)
+    course = Course(make_recipe(**network.settings["recipe"]), {"scenario": SMALL})
+    model = course.learner(Checkpoint(seed=0)).model
+    state = {name: torch.tensor(layer) for name, layer in network.layers.items()}
+    model.policy.mlp_extractor.forward_actor.load_state_dict(state)
+    assert_same_choices(model, path, "paper", listed=True)
+
+
+def assert_same_choices(model, weights, scenario, listed):
+    plain = gym.make("D2DU-v0", scenario=scenario)
+    ours = make_policy("ppo", plain, weights=weights, temperature=0)
+    env = Shortlist(plain, model.action_space.n - 1) if listed else plain
+    observation, _ = env.reset(seed=3)
+    ended, actions = False, set()
+    while not ended:
+        masks = env.get_wrapper_attr("action_masks")()
+        with torch.no_grad():
+            tensors, _ = model.policy.obs_to_tensor(observation)
+            logits = model.policy.get_distribution(tensors).distribution.logits[0].numpy()
+        theirs = np.where(masks, logits, -np.inf).argmax()
+        assert ours.act() == (env.listed_actions[theirs] if listed else theirs)
+        actions.add(theirs)
+        observation, _, ended, _, _ = env.step(theirs)
+    assert len(actions) > 2
