@@ -31,7 +31,7 @@ def test_import_and_help_compile_nothing_and_load_nothing_heavy(tmp_path):
 import contextlib, sys
 from numba.core import event
 
-with event.install_recorder("numba:compiler_lock") as compiling:
+with event.install_recorder("numba:compile") as compiling:
     import gymnasium
     gymnasium.make("d2du_env:D2DU-v0")
     heavy = {"d2du_agents", "matplotlib", "pandas", "scipy.optimize", "torch"}
@@ -43,7 +43,8 @@ with event.install_recorder("numba:compiler_lock") as compiling:
         assert "torch" not in sys.modules, command
 assert not compiling.buffer
 """
-    assert "usage: d2du train" in run_python(code, cwd=tmp_path, NO_COLOR="1")
+    printed = run_python(code, cwd=tmp_path, NO_COLOR="1", NUMBA_CACHE_DIR=str(tmp_path))
+    assert "usage: d2du train" in printed
 
 
 def test_a_read_only_install_with_an_unwritable_home_runs(tmp_path):
