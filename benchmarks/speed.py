@@ -48,10 +48,10 @@ def median_times_s(work: dict[str, Workload]) -> dict[str, float]:
     """CPU time per step or cell. Repeats are interleaved, so a slow spell falls on all alike."""
     times_s: dict[str, list[float]] = {name: [] for name in work}
     for _ in range(1 + REPEATS):
-        for name, (run, count) in work.items():
+        for name, (run, size) in work.items():
             started_s = time.process_time()
             run()
-            times_s[name].append((time.process_time() - started_s) / count)
+            times_s[name].append((time.process_time() - started_s) / size)
     return {name: median(after_warm_up) for name, (_, *after_warm_up) in times_s.items()}
 
 

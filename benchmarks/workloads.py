@@ -14,7 +14,7 @@ TEN_TIMES = Scenario(n_lte=100, n_d2d=220, n_licensed=100, n_unlicensed=200)
 
 class Workload(NamedTuple):
     run: Callable[[], object]
-    count: int  # of steps or solved cells in one run
+    size: int  # steps or solved cells in one run
 
 
 def episodes(env: Any, n_episodes: int) -> Workload:

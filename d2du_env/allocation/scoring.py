@@ -52,7 +52,7 @@ def score_cell(instance: Instance, cell: Cell, allocation: np.ndarray) -> Score:
     link_rate = cell.width * np.log2(1.0 + sinr)
     user_rate = link_rate.sum(axis=1)
     sum_rate = float(user_rate.sum())
-    served, unlicensed = allocation.any(axis=1), n_unlicensed > 0
+    unlicensed = n_unlicensed > 0
     return Score(
         objective=sum_rate - instance.wifi_sensitivity * penalty_m,
         sum_rate=sum_rate,
@@ -67,8 +67,8 @@ def score_cell(instance: Instance, cell: Cell, allocation: np.ndarray) -> Score:
         d2d_rate=float(user_rate[n_lte:].sum()),
         licensed_links=int(np.count_nonzero(allocation[:, :n_licensed])),
         unlicensed_links=int(n_unlicensed.sum()),
-        lte_served=int(np.count_nonzero(served[:n_lte])),
-        d2d_served=int(np.count_nonzero(served[n_lte:])),
+        lte_served=int(np.count_nonzero(allocation[:n_lte].any(axis=1))),
+        d2d_served=int(np.count_nonzero(allocation[n_lte:].any(axis=1))),
         sinr=sinr,
         link_rate=link_rate,
         user_rate=user_rate,
