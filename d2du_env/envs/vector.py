@@ -166,7 +166,8 @@ class D2DUVectorEnv(VectorEnv[Observation, np.ndarray, np.ndarray]):
             if self._pays_at_end:
                 rewards[index] = final["objective"]
             if self._resets_at_once:
-                final |= {name: info[name][index] for name in ("action_mask", "illegal_action")}
+                final["action_mask"] = info["action_mask"][index]
+                final["illegal_action"] = bool(info["illegal_action"][index])
                 final = {"final_obs": self._observe(index), "final_info": final}
             info = self._add_info(info, final, index)
         if self._resets_at_once:

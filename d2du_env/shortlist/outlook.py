@@ -71,7 +71,7 @@ def rough_log2(value: float) -> float:
     bits = np.float64(value).view(np.int64)
     fraction = (bits & (2**52 - 1)) * 2.0**-52
     bend = fraction * (1.0 - fraction) * (0.42286 - 0.15639 * fraction)
-    return bits * 2.0**-52 - 1023.0 + bend  # type: ignore[return-value]
+    return bits * 2.0**-52 - 1023.0 + bend
 
 
 @inline

@@ -41,7 +41,7 @@ class Shortlist(gym.Wrapper[Observation, Any, Any, Any], gym.utils.RecordConstru
         gym.Wrapper.__init__(self, env)
         self._inner = inner
         self._lister = Shortlister(inner._episodes, size)
-        self.observation_space = self._lister.space
+        self.observation_space: Any = self._lister.space
         self.action_space = gym.spaces.Discrete(self._lister.n_rows)
 
     @property

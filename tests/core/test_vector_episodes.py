@@ -29,8 +29,6 @@ def mixed_actions(masks, rng):
 def comparable(result):
     """`assert_equal` cannot look inside the object array of final observations."""
     *rest, info = result
-    if final := info.get("final_info"):
-        info = info | {"final_info": final | {"illegal_action": final["illegal_action"] == 1}}
     return rest, info | {"final_obs": list(info.get("final_obs", []))}
 
 

@@ -1,5 +1,8 @@
 """`d2du evaluate --env D2DU-DutyCycle-v0`, and the methods that it plays."""
 
+import shutil
+from pathlib import Path
+
 import gymnasium as gym
 import numpy as np
 import pandas as pd
@@ -173,3 +176,13 @@ def test_bad_flags_are_named_before_anything_is_written(tmp_path, capsys, argume
     assert evaluate(tmp_path / "out", "--methods", "swap", *arguments) == 2
     assert message in capsys.readouterr().err
     assert not (tmp_path / "out").exists()
+
+
+def test_the_stored_version_1_folder_resumes(tmp_path, without_page):
+    stored = Path(__file__).parents[1] / "data/duty-cycle-report-v1"
+    out = shutil.copytree(stored, tmp_path / "report")
+    assert evaluate(out, "--methods", "swap", "--cells", "2", "--trade-off-cells", "0") == 0
+    resumed, before = pd.read_csv(out / "all.csv"), pd.read_csv(stored / "episodes.csv")
+    assert list(resumed["objective"]) == pytest.approx(list(before["objective"]))
+    (journal,) = stored.glob("finished/*")
+    assert (out / "finished" / journal.name).read_bytes() == journal.read_bytes()

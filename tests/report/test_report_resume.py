@@ -144,9 +144,9 @@ def test_the_stored_version_1_folder_resumes_and_a_later_version_is_named(tmp_pa
     folder = shutil.copytree(Path(__file__).parents[1] / "data/report-v1", tmp_path / "report")
     manifest = json.loads((folder / "settings.json").read_text())
     stored = pd.read_csv(folder / "cells.csv")
-    release = manifest["settings"]["d2du"]
-    monkeypatch.setattr("d2du_agents.report.folder.version", lambda _: release)
-    frame = quick(["best-gain"], cells=2, bound=True, out=folder)
+    monkeypatch.setattr("d2du_agents.report.folder.version", lambda _: "99.0")
+    with pytest.warns(UserWarning, match="results from D2DU 0.1.0"):
+        frame = quick(["best-gain"], cells=2, bound=True, out=folder)
     assert list(frame) == list(stored)
     assert list(frame["cpu_s"]) == pytest.approx(list(stored["cpu_s"]))
     (folder / "settings.json").write_text(json.dumps(manifest | {"version": 2}))

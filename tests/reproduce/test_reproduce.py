@@ -1,10 +1,8 @@
 """`d2du reproduce`, resumed from a stored folder that lacks its last cell."""
 
 import io
-import json
 import shutil
 from contextlib import redirect_stdout
-from importlib.metadata import version
 from pathlib import Path
 
 import numpy as np
@@ -26,11 +24,7 @@ FIRST, SECOND = cell_seeds("test", 2)
 
 
 def stored_copy(path):
-    shutil.copytree(STORED, path)
-    manifest = json.loads((path / "settings.json").read_text("utf-8"))
-    manifest["settings"]["d2du"] = version("d2du")
-    (path / "settings.json").write_text(json.dumps(manifest), "utf-8")
-    return path
+    return shutil.copytree(STORED, path)
 
 
 def contents(folder):

@@ -9,6 +9,7 @@ import json
 import os
 import platform
 import re
+import warnings
 from collections.abc import Mapping
 from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
@@ -88,7 +89,7 @@ class ResultsFolder:
         self._manifest: dict[str, Any] = {
             "format": f"d2du {kind}",
             "version": FORMAT_VERSION,
-            "settings": _as_stored({**settings, "d2du": version("d2du")}),
+            "settings": _as_stored(settings),
             "versions": versions(),
             "files": [],
         }
@@ -111,6 +112,12 @@ class ResultsFolder:
             raise ValueError(
                 f"{self.path} holds results from other settings ({change}); "
                 "choose another folder, or ask to overwrite this one"
+            )
+        elif (release := stored.get("versions", {}).get("d2du")) != version("d2du"):
+            warnings.warn(
+                f"{self.path} holds results from D2DU {release}, which are kept; if a result has "
+                "been corrected since, ask to overwrite the folder",
+                stacklevel=2,
             )
 
     def journal(self, name: str, identity: Mapping[str, Any] | None = None) -> Journal:
