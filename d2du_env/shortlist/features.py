@@ -1,6 +1,6 @@
 """The names of the shortlist's features, in order. docs/training.md explains them."""
 
-MAX_FEATURE = 10.0
+MAX_FEATURE = 40.0  # wide enough to tell one large penalty from another
 RATE_UNIT = 4.0  # bit/s/Hz, for every feature that is a gain, a price or a rate
 CELL_UNIT = 16.0  # for totals over the cell, per subchannel
 

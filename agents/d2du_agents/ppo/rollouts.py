@@ -21,6 +21,8 @@ _REWARD_UNIT = 5.0  # bit/s/Hz: about the spread between episodes on one cell
 # Half of the mix keeps the scenario's own value; the rest spreads over these multiples of it.
 _PAIRS = (0.45, 1.55)
 _D2D_RADIUS = (0.5, 2.5)
+# Past 1, so that the agent also meets cells where the unlicensed band is not worth entering.
+_MAX_WIFI_SENSITIVITY = 1.5
 
 
 def rollout_env(
@@ -73,7 +75,7 @@ class _MixedSource(CellSource):
         changes = {}
         if rng.random() < 0.5:
             changes["d2d_radius_m"] = self.scenario.d2d_radius_m * rng.uniform(*_D2D_RADIUS)
-            changes["wifi_sensitivity"] = rng.random() ** 2
+            changes["wifi_sensitivity"] = _MAX_WIFI_SENSITIVITY * rng.random() ** 2
         return draw_instance(self.scenario.replace(**changes), self.layout, rng)
 
 
