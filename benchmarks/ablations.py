@@ -18,7 +18,7 @@ from d2du_env import Scenario, Shortlist, generate
 from d2du_env.envs.observations import Observation
 from d2du_env.shortlist.lister import Shortlister
 
-STEPS = 500_000
+STEPS = 400_000
 SEEDS = (0, 1, 2)
 CELLS = 200
 

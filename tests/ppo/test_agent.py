@@ -7,7 +7,7 @@ import pytest
 import reference
 from d2du_agents import cell_seeds, make_policy, solve
 from d2du_agents.ppo.runs import SHIPPED, trained_agents
-from d2du_env import generate, score, violations
+from d2du_env import Scenario, generate, score, violations
 
 AGENTS = trained_agents(SHIPPED)
 
@@ -24,6 +24,14 @@ def test_each_shipped_seed_is_small_and_beats_not_learning():
     for agent in AGENTS:
         assert mean_objective("ppo", cells, weights=agent.weights) > controls
     assert sum(path.stat().st_size for path in SHIPPED.rglob("*.npz")) < 1e6
+
+
+def test_each_shipped_seed_keeps_off_a_band_that_costs_too_much():
+    costly = Scenario(wifi_sensitivity=1.5)
+    cells = [generate(costly, seed) for seed in cell_seeds("validation", 12)]
+    for agent in AGENTS:
+        trained = mean_objective("ppo", cells, weights=agent.weights)
+        assert trained > mean_objective("best-gain", cells)
 
 
 def test_the_untrained_networks_likeliest_action_is_best_gains():

@@ -108,7 +108,8 @@ def _resumed(flags: Flags, run: Path) -> tuple["Course", list[int]]:
         recipe, seeds = Recipe(**stored["recipe"] | given(flags.recipe)), list(stored["seeds"])
         source = flags.source
         if source == CellFlags():
-            source = CellFlags(**{name: Path(path) for name, path in stored["files"].items()})
+            files = {name: Path(path) for name, path in stored["files"].items()}
+            source = CellFlags(layout=files.get("layout"), instances=files.get("instances"))
         scenario = stored["cells"].get("scenario")
         cells = source.environment_arguments(scenario and Scenario(**scenario))
     except (KeyError, TypeError, AttributeError):

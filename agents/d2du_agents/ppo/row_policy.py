@@ -84,7 +84,8 @@ class _Unchanged(BaseFeaturesExtractor):
 class RowPolicy(MaskableMultiInputActorCriticPolicy):
     def __init__(self, *arguments: Any, hidden: int, **options: Any) -> None:
         self._hidden = hidden
-        super().__init__(*arguments, features_extractor_class=_Unchanged, **options)
+        options["features_extractor_class"] = _Unchanged
+        super().__init__(*arguments, **options)
 
     def _build(self, lr_schedule: Any) -> None:
         self.mlp_extractor: Any = _ActorAndCritic(self._hidden)
