@@ -22,7 +22,7 @@ _ROUTINE_OPTIONS: dict[str, Any] = {"no_cpython_wrapper": True, **_OPTIONS}
 def kernel(function: _Function) -> _Function:
     """Compile a function that Python calls."""
     # Numba notices edits to the kernel's own file only. The name is part of its cache key, so a
-    # digest there stops stale code from running after an edit to something the kernel calls.
+    # digest there stops stale code from running after an edit to something the kernel uses.
     function.__qualname__ += "_" + _source_digest(Path(inspect.getfile(function)).parent)
     try:
         return cast(_Function, numba.njit(cache=True, **_OPTIONS)(function))
@@ -44,7 +44,5 @@ def inline(function: _Function) -> _Function:
 def _source_digest(folder: Path) -> str:
     digest = hashlib.sha256()
     for path in sorted(Path(__file__).parent.glob("*.py")) + sorted(folder.glob("*.py")):
-        source = path.read_bytes()
-        if b"allocation.compiler import" in source or path == Path(__file__):
-            digest.update(source)
+        digest.update(path.read_bytes())
     return digest.hexdigest()[:12]
