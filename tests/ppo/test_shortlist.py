@@ -52,7 +52,7 @@ def test_rows_are_pass_and_the_best_legal_actions(seed):
         listed = env.listed_actions[1:][mask[1:]]
         assert [gains[action] for action in listed] == pytest.approx(best, abs=1e-9)
         shown = rows[1 : 1 + len(best), COLUMN["gain"]]
-        assert shown == pytest.approx(np.clip(np.array(best) / RATE_UNIT, -10, 10), abs=1e-5)
+        assert shown == pytest.approx(np.clip(np.array(best) / RATE_UNIT, -40, 40), abs=1e-5)
         assert not rows[0].any() and not rows[1 + len(best) :].any()
         assert observation in env.observation_space
 
