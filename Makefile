@@ -7,7 +7,7 @@ VENV = .venv
 STEPS = 400000
 CELLS = 20
 STARTED := $(shell date +%Y%m%d-%H%M%S)
-RUN = runs/$(STARTED)
+RUN = runs/ppo-$(STARTED)
 REPORT = reports/$(STARTED)
 
 PY = $(VENV)/bin/python

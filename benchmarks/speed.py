@@ -104,7 +104,7 @@ def print_table(header: list[str], rows: list[list[str]]) -> None:
 
 
 def main() -> None:
-    print("Measuring for about two minutes.", file=sys.stderr)
+    print("Measuring for a few minutes.", file=sys.stderr)
     description = machine()
     first_step_s()  # fills the cache, so that compiling adds nothing to the memory's baseline
     warm_s = median(first_step_s() for _ in range(REPEATS))

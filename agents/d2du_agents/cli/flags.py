@@ -44,9 +44,9 @@ def given(flags: object) -> dict[str, Any]:
     return {name: value for name, value in values if value is not None and value is not False}
 
 
-def new_folder(parent: Path) -> Path:
+def new_folder(parent: Path, prefix: str = "") -> Path:
     """A name in `parent` that nothing has yet."""
-    while (folder := parent / time.strftime("%Y%m%d-%H%M%S")).exists():
+    while (folder := parent / time.strftime(f"{prefix}%Y%m%d-%H%M%S")).exists():
         time.sleep(1)
     return folder
 

@@ -59,7 +59,7 @@ def main(arguments: Sequence[str]) -> None:
         run = flags.out or _latest_run()
         course, seeds = _resumed(flags, run)
     else:
-        run = flags.out or new_folder(_RUNS)
+        run = flags.out or new_folder(_RUNS, "ppo-")  # reports name a run by its folder
         course, seeds = _started(flags, run, shlex.join(["d2du", "train", *arguments]))
     checkpoints = training.last_checkpoints(run, course, seeds)
     quoted = shlex.quote(str(run))
