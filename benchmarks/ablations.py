@@ -8,15 +8,15 @@ from unittest import mock
 import numpy as np
 
 from d2du_agents import cell_seeds
+from d2du_agents.experiment import intervals as bootstrap
+from d2du_agents.experiment.workers import map_unordered
 from d2du_agents.ppo.agent import Ppo
-from d2du_agents.ppo.checkpoints import Checkpoint
 from d2du_agents.ppo.recipe import Recipe
-from d2du_agents.ppo.stretches import Course
-from d2du_agents.report import bootstrap
-from d2du_agents.workers import map_unordered
+from d2du_agents.training.checkpoints import Checkpoint
+from d2du_agents.training.config import TrainingConfig
 from d2du_env import Scenario, Shortlist, generate
 from d2du_env.envs.observations import Observation
-from d2du_env.shortlist.lister import Shortlister
+from d2du_env.envs.shortlister import Shortlister
 
 STEPS = 400_000
 SEEDS = (0, 1, 2)
@@ -59,9 +59,9 @@ def trained(job: tuple[str, int]) -> tuple[list[float], float]:
     changes = dict(VARIANTS[name])
     with hiding(changes.pop("hide", "^$")):
         recipe = Recipe(steps=STEPS, validation_cells=1, **changes)
-        course, checkpoint = Course(recipe, {"scenario": Scenario()}), Checkpoint(seed)
+        config, checkpoint = TrainingConfig(recipe, {"scenario": Scenario()}), Checkpoint(seed)
         while checkpoint.steps < STEPS:
-            checkpoint, network = course.advance(checkpoint)
+            checkpoint, network = config.advance(checkpoint)
         cells = [generate("paper", cell) for cell in cell_seeds("validation", CELLS)]
         episodes = Ppo().play(network, cells, seed=0)
     objectives = [episodes.score(index).objective for index in range(CELLS)]

@@ -5,24 +5,24 @@ The names in `__all__` and the environment ids are public. Submodules are privat
 
 import gymnasium
 
+from d2du_env.allocation.actions import Action, describe_action, encode_action
 from d2du_env.allocation.feasibility import violations
 from d2du_env.allocation.scoring import Score, score
-from d2du_env.envs.actions import Action, describe_action, encode_action
 from d2du_env.envs.duty_cycle import D2DUDutyCycleEnv
 from d2du_env.envs.flat import FlatObservation
+from d2du_env.envs.shortlist import Shortlist
 from d2du_env.envs.single import D2DUEnv
 from d2du_env.envs.vector import D2DUVectorEnv
 from d2du_env.files.instances import load_instance, load_instances, save_instance
 from d2du_env.files.layouts import load_layout
 from d2du_env.files.scenarios import load_scenario, save_scenario
-from d2du_env.radio.csma import saturation_throughput
-from d2du_env.radio.duty_cycle import DutyCycle
 from d2du_env.radio.generator import generate
 from d2du_env.radio.instance import Instance
 from d2du_env.radio.placement import Layout
 from d2du_env.radio.propagation import interference_radius_m
 from d2du_env.radio.scenario import Scenario
-from d2du_env.shortlist.wrapper import Shortlist
+from d2du_env.wifi.csma import saturation_throughput
+from d2du_env.wifi.duty_cycle import DutyCycle
 
 __all__ = [
     "Action",

@@ -7,9 +7,9 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from d2du_agents.baselines.bound import upper_bound
-    from d2du_agents.baselines.milp import MilpResult, solve_milp
     from d2du_agents.baselines.stability import blocking_pairs
+    from d2du_agents.exact.bound import upper_bound
+    from d2du_agents.exact.milp import MilpResult, solve_milp
     from d2du_agents.methods import METHODS, make_policy, solve
     from d2du_agents.ppo.vec_env import make_sb3_vec_env
     from d2du_agents.report.comparison import evaluate
@@ -31,15 +31,15 @@ __all__ = [
 # Imported on first use: pandas and HiGHS are slow to load, and torch may not be installed.
 _MODULES = {
     "METHODS": "methods",
-    "MilpResult": "baselines.milp",
+    "MilpResult": "exact.milp",
     "blocking_pairs": "baselines.stability",
     "cell_seeds": "seeds",
     "evaluate": "report.comparison",
     "make_policy": "methods",
     "make_sb3_vec_env": "ppo.vec_env",
     "solve": "methods",
-    "solve_milp": "baselines.milp",
-    "upper_bound": "baselines.bound",
+    "solve_milp": "exact.milp",
+    "upper_bound": "exact.bound",
 }
 
 

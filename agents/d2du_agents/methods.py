@@ -6,10 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from d2du_agents.baselines.method import Method
+from d2du_agents.method import Method
 from d2du_agents.policy import EnvPolicy
-from d2du_env._checks import one_of, whole_number
-from d2du_env.radio.instance import Instance, require_instance
+from d2du_env import Instance
+from d2du_env.core import require_instance
+from d2du_env.support import one_of, whole_number
 
 # Each is imported on first use.
 _CLASSES = {
@@ -59,6 +60,6 @@ class _Milp(Method):
     """As for `solve_milp`, which checks it."""
 
     def solve(self, instance: Instance, seed: int) -> np.ndarray:
-        from d2du_agents.baselines.milp import solve_milp
+        from d2du_agents.exact.milp import solve_milp
 
         return solve_milp(instance, time_limit_s=self.time_limit_s).allocation

@@ -7,7 +7,7 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
-from d2du_env.envs.base import AllocationEnv
+from d2du_env.support import AllocationEnv
 
 
 class EnvPolicy(ABC):

@@ -1,6 +1,6 @@
 """Ranges of cell seeds for training, validation and test, which never overlap."""
 
-from d2du_env._checks import one_of, whole_number
+from d2du_env.support import one_of, whole_number
 
 MAX_CELLS = 1_000_000
 TRAINING_SEEDS = range(2**32, 2**63)

@@ -59,13 +59,13 @@ def holding_gain(cell: Cell, state: State, move: Move) -> float:
         if wakes != 0 and (user < cell.n_lte) != (partner < cell.n_lte):
             return ILLEGAL
         partner_enters = _sign_change(state.n_unlicensed[partner], -more_unlicensed)
-    added_m = enters * state.presence_m[user]
+    added_m = enters * state.marginal_penalty_m[user]
     if enters != 0 and partner_enters != 0:
         state.n_unlicensed[user] += more_unlicensed
-        added_m += partner_enters * penalty.presence_m(cell, state.n_unlicensed, partner)
+        added_m += partner_enters * penalty.marginal_penalty_m(cell, state.n_unlicensed, partner)
         state.n_unlicensed[user] -= more_unlicensed
     else:
-        added_m += partner_enters * state.presence_m[partner]
+        added_m += partner_enters * state.marginal_penalty_m[partner]
     return -cell.wifi_sensitivity * added_m
 
 
@@ -209,5 +209,5 @@ def forbid_joiners(
 
 @routine
 def _refresh_presence(cell: Cell, state: State) -> None:
-    for user in range(len(state.presence_m)):
-        state.presence_m[user] = penalty.presence_m(cell, state.n_unlicensed, user)
+    for user in range(len(state.marginal_penalty_m)):
+        state.marginal_penalty_m[user] = penalty.marginal_penalty_m(cell, state.n_unlicensed, user)

@@ -22,7 +22,7 @@ def own_penalty_m(cell: Cell, n_unlicensed: np.ndarray, user: int, ignoring: int
 
 
 @inline
-def presence_m(cell: Cell, n_unlicensed: np.ndarray, user: int) -> float:
+def marginal_penalty_m(cell: Cell, n_unlicensed: np.ndarray, user: int) -> float:
     """The total penalty with the user on the unlicensed band, less the total without it."""
     added_m = own_penalty_m(cell, n_unlicensed, user, NOBODY)
     for neighbour in cell.neighbours[user]:

@@ -15,7 +15,9 @@ from d2du_env.allocation.state import NOBODY, Cell
 
 
 @inline
-def disturbance_mw(cell: Cell, subchannel: int, group: np.ndarray, user: int, leaver: int) -> float:
+def interference_noise_mw(
+    cell: Cell, subchannel: int, group: np.ndarray, user: int, leaver: int
+) -> float:
     """Noise and interference at the user's receiver, once `leaver` has left the group."""
     total_mw = cell.floor_mw[subchannel, user]
     for other in group:
@@ -27,7 +29,9 @@ def disturbance_mw(cell: Cell, subchannel: int, group: np.ndarray, user: int, le
 @inline
 def link_rate(cell: Cell, subchannel: int, group: np.ndarray, user: int, leaver: int) -> float:
     """The rate that the user has, or would have, in the group once `leaver` has left it."""
-    sinr = cell.signal_mw[subchannel, user] / disturbance_mw(cell, subchannel, group, user, leaver)
+    sinr = cell.signal_mw[subchannel, user] / interference_noise_mw(
+        cell, subchannel, group, user, leaver
+    )
     return cell.width[subchannel] * math.log2(1.0 + sinr)
 
 
@@ -60,7 +64,7 @@ def replacement_products(
         product[NOBODY] = 1.0
         for place, stayer in enumerate(group):
             if stayer != leaver:
-                before_mw = disturbance_mw(cell, subchannel, group, stayer, leaver)
+                before_mw = interference_noise_mw(cell, subchannel, group, stayer, leaver)
                 wanted_mw, at_stayer_mw = signal_mw[stayer], scratch[place]
                 for user in range(n_users):
                     product[user] *= 1.0 + wanted_mw / (before_mw + at_stayer_mw[user])
@@ -75,7 +79,7 @@ def replacement_rate(
     rate = 0.0 if joiner == NOBODY else link_rate(cell, subchannel, group, joiner, leaver)
     for stayer in group:
         if stayer != leaver:
-            total_mw = disturbance_mw(cell, subchannel, group, stayer, leaver)
+            total_mw = interference_noise_mw(cell, subchannel, group, stayer, leaver)
             if joiner != NOBODY:
                 total_mw += cell.received_mw[subchannel, joiner, stayer]
             sinr = cell.signal_mw[subchannel, stayer] / total_mw

@@ -93,6 +93,8 @@ def _fill_sinr(
                 load += 1
         group = members[:load]
         for user in group:
-            disturbance_mw = rates.disturbance_mw(cell, subchannel, group, user, NOBODY)
-            sinr[user, subchannel] = cell.signal_mw[subchannel, user] / disturbance_mw
+            interference_noise_mw = rates.interference_noise_mw(
+                cell, subchannel, group, user, NOBODY
+            )
+            sinr[user, subchannel] = cell.signal_mw[subchannel, user] / interference_noise_mw
     return penalty.total_penalty_m(cell, n_unlicensed)

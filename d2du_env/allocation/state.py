@@ -44,7 +44,7 @@ class State(NamedTuple):
     link_rate: np.ndarray  # [S, Vs] each occupant's rate
     # [S, Vs, U + 1] change in the subchannel's rate if that user, or NOBODY, had that seat
     seat_gain: np.ndarray
-    presence_m: np.ndarray  # [U] total penalty with the user unlicensed, less that without
+    marginal_penalty_m: np.ndarray  # [U] total penalty with the user unlicensed, less that without
     scratch: np.ndarray  # [at least Vs + 1 and 6, U + 1]
 
 
@@ -94,7 +94,7 @@ def new_state(dimensions: Dimensions, *batch: int) -> State:
         n_unlicensed=np.zeros((*batch, n_users), dtype=np.int64),
         link_rate=np.zeros((*batch, n_subchannels, n_seats)),
         seat_gain=np.zeros((*batch, n_subchannels, n_seats, n_users + 1)),
-        presence_m=np.zeros((*batch, n_users)),
+        marginal_penalty_m=np.zeros((*batch, n_users)),
         scratch=np.zeros((*batch, max(n_seats + 1, 6), n_users + 1)),
     )
 
@@ -126,7 +126,7 @@ def state_at(states: State, index: int) -> State:
         states.n_unlicensed[index],
         states.link_rate[index],
         states.seat_gain[index],
-        states.presence_m[index],
+        states.marginal_penalty_m[index],
         states.scratch[index],
     )
 

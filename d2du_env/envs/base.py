@@ -7,9 +7,9 @@ import numpy as np
 from gymnasium.error import ResetNeeded
 
 from d2du_env._checks import one_of
+from d2du_env.allocation.actions import Action, checked_action
+from d2du_env.allocation.episodes import Episodes
 from d2du_env.allocation.state import NOBODY
-from d2du_env.envs.actions import Action, checked_action
-from d2du_env.envs.episodes import Episodes
 from d2du_env.envs.observations import Observation, Observer
 from d2du_env.envs.source import CellSource
 from d2du_env.radio.instance import Instance
@@ -95,14 +95,14 @@ class AllocationEnv(gym.Env[Observation, Any]):
             last_action=self.last_action,
             objectives=np.array(self._objectives),
             rounds=self.rounds,
-            whereabouts=self._whereabouts(),
+            whereabouts=self._subframe_info(),
         )
         return self._viewer.render(scene, self.render_mode, self.metadata["render_fps"])
 
     def close(self) -> None:
         self._viewer.close()
 
-    def _whereabouts(self) -> dict[str, Any]:
+    def _subframe_info(self) -> dict[str, Any]:
         """For an episode of many subframes: `subframe` and `subframe_kind`, to caption pictures."""
         return {}
 
@@ -151,3 +151,8 @@ class AllocationEnv(gym.Env[Observation, Any]):
 
 def pays_at_end(reward: str) -> bool:
     return one_of("reward", reward, ("dense", "terminal")) == "terminal"
+
+
+def episodes_of(env: AllocationEnv) -> Episodes:
+    """The compiled state behind `env`, for policies that read it."""
+    return env._episodes

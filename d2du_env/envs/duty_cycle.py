@@ -5,16 +5,16 @@ from typing import Any
 import numpy as np
 
 from d2du_env._checks import one_of
+from d2du_env.allocation.episodes import DEFAULT_ROUNDS
 from d2du_env.envs.base import AllocationEnv
-from d2du_env.envs.episodes import DEFAULT_ROUNDS
 from d2du_env.envs.observations import Observation
 from d2du_env.envs.source import CellSource
-from d2du_env.radio import duty_cycle_harm as harm
-from d2du_env.radio.duty_cycle import DutyCycle
-from d2du_env.radio.duty_cycle_cell import EvolvingCell, check_wifi_size
-from d2du_env.radio.duty_cycle_protocol import Subframe, Timeline
 from d2du_env.radio.placement import Layout
 from d2du_env.radio.scenario import Scenario
+from d2du_env.wifi import harm
+from d2du_env.wifi.cell import EvolvingCell, check_wifi_size
+from d2du_env.wifi.duty_cycle import DutyCycle
+from d2du_env.wifi.protocol import Subframe, Timeline
 
 _ARGUMENTS = ("scenario", "protocol", "layout", "rounds", "observation", "reward", "strict")
 _AVERAGED = ("sum_rate", "sum_rate_mbps", "penalty_m", "wifi_blocked_share", "duty_cycle")
@@ -102,7 +102,7 @@ class D2DUDutyCycleEnv(AllocationEnv):
         self._subframe: Subframe = self._timeline.next_subframe()
         self._unpaid = 0.0
         self._begin(self._subframe.instance)
-        return self._observe(0), self._info() | self._whereabouts()
+        return self._observe(0), self._info() | self._subframe_info()
 
     def step(self, action: Any) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
         gain = self._play(action)
@@ -118,10 +118,10 @@ class D2DUDutyCycleEnv(AllocationEnv):
                 self._begin_next_subframe()
             else:
                 news |= self._episode_summary()
-        info = self._info() | self._whereabouts() | news
+        info = self._info() | self._subframe_info() | news
         return self._observe(0), reward, not self._running, False, info
 
-    def _whereabouts(self) -> dict[str, Any]:
+    def _subframe_info(self) -> dict[str, Any]:
         subframe = self._subframe
         return {
             "subframe": subframe.index,
@@ -141,7 +141,7 @@ class D2DUDutyCycleEnv(AllocationEnv):
         subframe, allocation = self._subframe, self.allocation
         defers = harm.deferring_stations(self._cell, subframe, allocation)
         finished = {
-            **self._whereabouts(),
+            **self._subframe_info(),
             "switched": subframe.switched,
             "sensed_busy": subframe.sensed_busy.copy(),
             "messages": subframe.messages,

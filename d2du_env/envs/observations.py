@@ -6,8 +6,8 @@ import numpy as np
 from gymnasium import spaces
 
 from d2du_env._checks import one_of
-from d2du_env.envs import stepping
-from d2du_env.envs.episodes import Episodes
+from d2du_env.allocation import stepping
+from d2du_env.allocation.episodes import Episodes
 from d2du_env.radio.instance import Instance
 
 Observation = dict[str, np.ndarray]

@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from typing import Any
 
+from d2du_env.allocation.episodes import DEFAULT_ROUNDS
 from d2du_env.envs.base import AllocationEnv
-from d2du_env.envs.episodes import DEFAULT_ROUNDS
 from d2du_env.envs.observations import Observation
 from d2du_env.envs.source import CellSource
 from d2du_env.radio.instance import Instance

@@ -10,14 +10,14 @@ from gymnasium.utils.seeding import np_random
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
-from d2du_env.envs import stepping
-from d2du_env.envs.actions import checked_actions
+from d2du_env.allocation import stepping
+from d2du_env.allocation.actions import checked_actions
+from d2du_env.allocation.episodes import DEFAULT_ROUNDS, Episodes
 from d2du_env.envs.base import pays_at_end
-from d2du_env.envs.episodes import DEFAULT_ROUNDS, Episodes
 from d2du_env.envs.observations import ALL, Observation, Observer
+from d2du_env.envs.shortlister import Shortlister
 from d2du_env.envs.source import CellSource
 from d2du_env.radio.instance import Instance
-from d2du_env.shortlist.lister import Shortlister
 
 
 class D2DUVectorEnv(VectorEnv[Observation, np.ndarray, np.ndarray]):

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from d2du_env.allocation.actions import Action
 from d2du_env.allocation.scoring import Score
-from d2du_env.envs.actions import Action
 from d2du_env.radio.instance import Instance
 
 

@@ -111,15 +111,15 @@ def _describe_side(view: View, change: tuple[int, int, int], shown: np.ndarray) 
     return _Side(
         rate_gain,
         price_gain,
-        _hope(after.follow_up) - _hope(follow_up),
-        _hope(after.priced) - _hope(priced),
+        _smooth_relu(after.follow_up) - _smooth_relu(follow_up),
+        _smooth_relu(after.priced) - _smooth_relu(priced),
         view.fading[joiner, subchannel] - view.fading[leaver, subchannel],
         max(0.0, after.follow_up),
     )
 
 
 @inline
-def _hope(gain: float) -> float:
+def _smooth_relu(gain: float) -> float:
     """A smooth max(gain, 0): a move that loses a little may soon gain."""
     return (gain + np.sqrt(gain * gain + 4.0)) / 2
 
@@ -142,7 +142,9 @@ def _describe_user(view: View, user: int, shown: np.ndarray) -> None:
     shown[2] = min(state.held.shape[1] - n_held, 3) / 2
     shown[3] = min(n_held - n_unlicensed, 4) / 2
     shown[4] = min(n_unlicensed, 4) / 2
-    shown[5] = rough_log2(1.0 + max(0.0, view.cell.wifi_sensitivity * state.presence_m[user])) / 3
+    shown[5] = (
+        rough_log2(1.0 + max(0.0, view.cell.wifi_sensitivity * state.marginal_penalty_m[user])) / 3
+    )
     for band in (LICENSED, UNLICENSED):
         shown[6 + band] = market.price[band, user] * _PER_RATE / 2
         shown[8 + band] = max(-8.0, market.best_join[band, user] - market.price[band, user]) / 4

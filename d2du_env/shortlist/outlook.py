@@ -52,7 +52,7 @@ def outlook_after(
     rates.replacement_products(cell, subchannel, group, table, state.scratch)
     width, product = cell.width[subchannel], 1.0
     for user in group:
-        total_mw = rates.disturbance_mw(cell, subchannel, group, user, NOBODY)
+        total_mw = rates.interference_noise_mw(cell, subchannel, group, user, NOBODY)
         product *= 1.0 + cell.signal_mw[subchannel, user] / total_mw
     rate = width * rough_log2(product)
     for seat in range(min(load + 1, len(table))):

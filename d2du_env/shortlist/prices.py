@@ -101,7 +101,7 @@ def _fill_change_gains(cell: Cell, state: State, change_gain: np.ndarray) -> Non
                 enters = int(n_unlicensed + more_unlicensed > 0) - int(n_unlicensed > 0)
                 legal = (counts[given] > 0) & (n_held + more_held > 0)
                 legal &= moves.may_hold(state, user, more_held, more_unlicensed)
-                gain = -cell.wifi_sensitivity * enters * state.presence_m[user]
+                gain = -cell.wifi_sensitivity * enters * state.marginal_penalty_m[user]
                 change_gain[given, taken, user] = gain if legal else ILLEGAL
 
 

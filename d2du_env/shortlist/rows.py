@@ -13,7 +13,7 @@ from d2du_env.allocation.state import (
     cell_at,
     state_at,
 )
-from d2du_env.envs.stepping import BEGIN, WAIT, Play
+from d2du_env.allocation.stepping import BEGIN, WAIT, Play
 from d2du_env.radio.instance import Dimensions
 from d2du_env.shortlist import prices
 from d2du_env.shortlist.describe import (

@@ -12,8 +12,10 @@ import pytest
 
 import reference
 from d2du_agents import solve, solve_milp, upper_bound
-from d2du_agents.baselines import bound_relaxation, bound_search, milp
-from d2du_agents.baselines.bound import CellTooLarge
+from d2du_agents.exact import milp
+from d2du_agents.exact import relaxation as bound_relaxation
+from d2du_agents.exact import search as bound_search
+from d2du_agents.exact.bound import CellTooLarge
 from d2du_env import Instance, Scenario, generate, score, violations
 
 

@@ -12,7 +12,7 @@ from gymnasium.error import ResetNeeded
 import d2du_env
 import reference
 from d2du_agents import make_policy, solve
-from d2du_agents.baselines.planner import PlannerPolicy
+from d2du_agents.planner import PlannerPolicy
 from d2du_env import generate, score
 
 pytestmark = pytest.mark.filterwarnings("error:.*too few")

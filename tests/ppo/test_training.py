@@ -11,13 +11,14 @@ from tensorboard.backend.event_processing.event_accumulator import EventAccumula
 
 from d2du_agents import cell_seeds, make_policy, solve
 from d2du_agents.cli.main import main
-from d2du_agents.ppo import runs, training
-from d2du_agents.ppo.checkpoints import Checkpoint
+from d2du_agents.ppo import runs
 from d2du_agents.ppo.networks import Network, load_network, save_network
 from d2du_agents.ppo.recipe import make_recipe
 from d2du_agents.ppo.rollouts import rollout_env
-from d2du_agents.ppo.stretches import Course
 from d2du_agents.seeds import MAX_CELLS, TRAINING_SEEDS
+from d2du_agents.training import loop as training
+from d2du_agents.training.checkpoints import Checkpoint
+from d2du_agents.training.config import TrainingConfig
 from d2du_env import Scenario, Shortlist, generate, save_instance, score, violations
 
 SMALL = Scenario.preset("small")
@@ -66,7 +67,7 @@ def test_training_raises_the_objective_on_unseen_cells():
     recipe = make_recipe(
         steps=40_000, rounds=4, rollout_cells=8, siblings=8, shortlist=6, batch_size=256
     )
-    learner = Course(recipe, {"scenario": SMALL}).learner(Checkpoint(seed=0))
+    learner = TrainingConfig(recipe, {"scenario": SMALL}).learner(Checkpoint(seed=0))
     env, _ = rollout_env(
         recipe.replace(rollout_cells=128, siblings=1), {"scenario": SMALL}, np.random.default_rng(0)
     )
@@ -231,23 +232,23 @@ def test_the_splits_never_overlap():
 
 @pytest.mark.parametrize("policy", ["rows", "stock", "stock-shortlist"])
 def test_exported_weights_choose_as_the_torch_policy_does(tmp_path, policy):
-    course = Course(
+    config = TrainingConfig(
         make_recipe(policy=policy, rollout_cells=2, epochs=1, rounds=3), {"scenario": SMALL}
     )
-    learner = course.learner(Checkpoint(seed=0))
+    learner = config.learner(Checkpoint(seed=0))
     learner.learn(1, 0)
     with torch.no_grad():  # so that every layer matters
         for parameter in learner.model.policy.parameters():
             parameter += 0.1 * torch.randn_like(parameter)
-    save_network(tmp_path / "w.npz", Network(course.settings(), learner.actor_layers()))
+    save_network(tmp_path / "w.npz", Network(config.settings(), learner.actor_layers()))
     assert_same_choices(learner.model, tmp_path / "w.npz", "small", listed=policy != "stock")
 
 
 def test_the_shipped_weights_choose_as_the_torch_policy_does():
     path = runs.trained_agents(runs.SHIPPED)[0].weights
     network = load_network(path)
-    course = Course(make_recipe(**network.settings["recipe"]), {"scenario": SMALL})
-    model = course.learner(Checkpoint(seed=0)).model
+    config = TrainingConfig(make_recipe(**network.settings["recipe"]), {"scenario": SMALL})
+    model = config.learner(Checkpoint(seed=0)).model
     state = {name: torch.tensor(layer) for name, layer in network.layers.items()}
     model.policy.mlp_extractor.forward_actor.load_state_dict(state)
     assert_same_choices(model, path, "paper", listed=True)

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from d2du_agents.report import bootstrap
+from d2du_agents.experiment import intervals as bootstrap
 
 
 @pytest.mark.parametrize("n_cells", [20, 300])

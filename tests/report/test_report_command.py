@@ -12,7 +12,7 @@ import pandas as pd
 import pytest
 
 from d2du_agents.cli.main import main
-from d2du_agents.report.entrants import gather_entrants
+from d2du_agents.experiment.entrants import gather_entrants
 from d2du_env import generate, save_instance
 
 AGENTS = Path(__file__).with_name("report_agents.py")

@@ -96,7 +96,7 @@ def test_a_failing_agent_is_named_and_costs_no_other(factory, message):
 
 def test_an_infeasible_allocation_is_a_failure(monkeypatch):
     monkeypatch.setattr(
-        "d2du_agents.report.entrants.solve",
+        "d2du_agents.experiment.entrants.solve",
         lambda _, cell, seed: np.ones((cell.n_users, cell.n_subchannels), dtype=bool),
     )
     with pytest.warns(UserWarning, match="greedy failed .* infeasible"):

@@ -9,8 +9,8 @@ import pytest
 from report_agents import Constant, LargestGain, broken, numbers, quick
 
 from d2du_agents import evaluate
+from d2du_agents.experiment.folder import ResultsFolder
 from d2du_agents.ppo.runs import SHIPPED, trained_agents
-from d2du_agents.report.folder import ResultsFolder
 from d2du_agents.report.trials import Referee
 from d2du_env import Layout, generate
 
@@ -144,7 +144,7 @@ def test_the_stored_version_1_folder_resumes_and_a_later_version_is_named(tmp_pa
     folder = shutil.copytree(Path(__file__).parents[1] / "data/report-v1", tmp_path / "report")
     manifest = json.loads((folder / "settings.json").read_text())
     stored = pd.read_csv(folder / "cells.csv")
-    monkeypatch.setattr("d2du_agents.report.folder.version", lambda _: "99.0")
+    monkeypatch.setattr("d2du_agents.experiment.folder.version", lambda _: "99.0")
     with pytest.warns(UserWarning, match="results from D2DU 0.1.0"):
         frame = quick(["best-gain"], cells=2, bound=True, out=folder)
     assert list(frame) == list(stored)

@@ -5,8 +5,8 @@ import time
 
 import pytest
 
-from d2du_agents import workers
-from d2du_agents.workers import map_unordered
+from d2du_agents.experiment import workers
+from d2du_agents.experiment.workers import map_unordered
 
 
 def test_one_worker_is_this_process_and_draws_items_lazily():

@@ -6,8 +6,8 @@ import numpy as np
 from pydantic import Field
 
 from d2du_agents.baselines import heat_bath
-from d2du_agents.baselines.method import Method
-from d2du_env.radio.instance import Instance
+from d2du_agents.method import Method
+from d2du_env import Instance
 
 
 class Go(Method):

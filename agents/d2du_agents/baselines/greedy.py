@@ -3,11 +3,9 @@
 import numpy as np
 
 from d2du_agents.baselines import matching
-from d2du_agents.baselines.method import Method
-from d2du_env.allocation import moves
-from d2du_env.allocation.compiler import kernel
-from d2du_env.allocation.state import ILLEGAL, NOBODY, NOTHING, Cell, Move, State
-from d2du_env.radio.instance import Instance
+from d2du_agents.method import Method
+from d2du_env import Instance
+from d2du_env.core import ILLEGAL, NOBODY, NOTHING, Cell, Move, State, kernel, moves
 
 
 class Greedy(Method):

@@ -11,11 +11,20 @@ import numpy as np
 from pydantic import Field
 
 from d2du_agents.baselines import matching
-from d2du_agents.baselines.method import solver_rng
-from d2du_env.allocation import moves
-from d2du_env.allocation.compiler import inline, kernel
-from d2du_env.allocation.state import ILLEGAL, NOBODY, NOTHING, TOLERANCE, Cell, Move, State
-from d2du_env.radio.instance import Instance
+from d2du_agents.method import solver_rng
+from d2du_env import Instance
+from d2du_env.core import (
+    ILLEGAL,
+    NOBODY,
+    NOTHING,
+    TOLERANCE,
+    Cell,
+    Move,
+    State,
+    inline,
+    kernel,
+    moves,
+)
 
 Iterations = Annotated[int, Field(ge=1, le=10**12)]
 

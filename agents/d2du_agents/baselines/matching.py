@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from d2du_env.allocation import moves, penalty, rates, turns
-from d2du_env.allocation.compiler import inline, kernel
-from d2du_env.allocation.state import (
+from d2du_env import Instance
+from d2du_env.core import (
     ILLEGAL,
     NOBODY,
     NOTHING,
@@ -12,9 +11,15 @@ from d2du_env.allocation.state import (
     Move,
     State,
     cell_of,
+    dimensions_of,
+    inline,
+    kernel,
+    moves,
     new_state,
+    penalty,
+    rates,
+    turns,
 )
-from d2du_env.radio.instance import Instance, dimensions_of
 
 
 def state_of(instance: Instance, allocation: np.ndarray | None = None) -> tuple[Cell, State]:

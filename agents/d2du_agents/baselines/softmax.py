@@ -10,13 +10,22 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import Field
 
-from d2du_agents.baselines.method import Method, solver_rng
+from d2du_agents.method import Method, solver_rng
 from d2du_agents.policy import EnvPolicy
-from d2du_env.allocation import turns
-from d2du_env.allocation.compiler import kernel
-from d2du_env.allocation.state import TOLERANCE, Cell, State, cell_of, new_state
-from d2du_env.envs.episodes import DEFAULT_ROUNDS, MAX_ROUNDS
-from d2du_env.radio.instance import Instance, dimensions_of
+from d2du_env import Instance
+from d2du_env.core import (
+    DEFAULT_ROUNDS,
+    MAX_ROUNDS,
+    TOLERANCE,
+    Cell,
+    State,
+    cell_of,
+    dimensions_of,
+    kernel,
+    new_state,
+    turns,
+)
+from d2du_env.support import episodes_of
 
 _TURN_SETTINGS = np.dtype(
     [
@@ -67,7 +76,7 @@ class SoftmaxPolicy(EnvPolicy):
         self._instance: Instance | None = None
 
     def act(self) -> int:
-        instance, play = self.env.instance, self.env._episodes.play
+        instance, play = self.env.instance, episodes_of(self.env).play
         if instance is not self._instance:
             self._schedule = self._method.schedule(instance, self._seed, self.env.rounds)
             self._instance = instance

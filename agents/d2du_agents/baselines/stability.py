@@ -8,12 +8,22 @@ A swap is approved when none of the four loses and a subchannel gains, so it rai
 from typing import Any
 
 from d2du_agents.baselines import matching
-from d2du_env.allocation import moves, penalty, turns
-from d2du_env.allocation.compiler import inline, kernel, routine
-from d2du_env.allocation.feasibility import as_allocation, violations
-from d2du_env.allocation.state import NOBODY, TOLERANCE, Cell, Move, State, seat_of
-from d2du_env.envs.actions import Action, describe_action
-from d2du_env.radio.instance import Instance
+from d2du_env import Action, Instance, describe_action, violations
+from d2du_env.core import (
+    NOBODY,
+    TOLERANCE,
+    Cell,
+    Move,
+    State,
+    as_allocation,
+    inline,
+    kernel,
+    moves,
+    penalty,
+    routine,
+    seat_of,
+    turns,
+)
 
 
 def blocking_pairs(instance: Instance, allocation: Any) -> list[Action]:

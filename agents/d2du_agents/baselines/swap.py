@@ -3,12 +3,21 @@
 import numpy as np
 
 from d2du_agents.baselines import matching
-from d2du_agents.baselines.method import Method
 from d2du_agents.baselines.stability import next_approved_swap
-from d2du_env.allocation import moves, turns
-from d2du_env.allocation.compiler import inline, kernel
-from d2du_env.allocation.state import NOBODY, NOTHING, TOLERANCE, Cell, Move, State
-from d2du_env.radio.instance import Instance
+from d2du_agents.method import Method
+from d2du_env import Instance
+from d2du_env.core import (
+    NOBODY,
+    NOTHING,
+    TOLERANCE,
+    Cell,
+    Move,
+    State,
+    inline,
+    kernel,
+    moves,
+    turns,
+)
 
 
 class Swap(Method):

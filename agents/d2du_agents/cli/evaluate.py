@@ -12,8 +12,8 @@ from typing import Annotated, Any, Literal
 import tyro
 
 from d2du_agents.cli.flags import CellFlags, new_folder, parse
-from d2du_env._checks import one_of
-from d2du_env.envs.episodes import DEFAULT_ROUNDS
+from d2du_env.core import DEFAULT_ROUNDS
+from d2du_env.support import one_of
 
 _DUTY_CYCLE = "D2DU-DutyCycle-v0"
 TEXT_WIDTH = 92
@@ -95,9 +95,9 @@ def report_folder(flags: Flags) -> Iterator[Path]:
 
 def _evaluate(flags: Flags, command: str) -> int:
     # Imported here to keep --help quick.
-    from d2du_agents.report.cells import Cells
+    from d2du_agents.experiment.cells import Cells
+    from d2du_agents.experiment.entrants import gather_entrants, parse_agents
     from d2du_agents.report.comparison import compare
-    from d2du_agents.report.entrants import gather_entrants, parse_agents
     from d2du_agents.report.findings import findings
     from d2du_agents.report.summaries import summary_table
 

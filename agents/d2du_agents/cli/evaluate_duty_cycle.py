@@ -12,7 +12,7 @@ from tyro.conf import Suppress
 from d2du_agents.cli import evaluate
 from d2du_agents.cli.evaluate import TEXT_WIDTH, report_folder, shown_as
 from d2du_agents.cli.flags import given, optional_flags, parse
-from d2du_env.radio.duty_cycle import DutyCycle
+from d2du_env import DutyCycle
 
 _COMMAND = "evaluate --env D2DU-DutyCycle-v0"
 # An episode is dozens of allocations, so the slow solvers take part only when they are named.
@@ -52,10 +52,10 @@ class Flags(evaluate.Flags):
 def main(arguments: Sequence[str]) -> int:
     flags = parse(Flags, _COMMAND, arguments)
     # Imported here to keep --help quick.
+    from d2du_agents.experiment.entrants import gather_entrants, parse_agents
     from d2du_agents.report.duty_cycle.cells import ProtocolCells
     from d2du_agents.report.duty_cycle.study import run_study
     from d2du_agents.report.duty_cycle.summaries import findings, summary_table
-    from d2du_agents.report.entrants import gather_entrants, parse_agents
 
     protocol = DutyCycle(**given(flags.protocol))
     cells = ProtocolCells(

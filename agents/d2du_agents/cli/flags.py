@@ -9,9 +9,8 @@ from typing import TYPE_CHECKING, Annotated, Any, TypeVar
 import tyro
 
 import d2du_env
-from d2du_env._checks import Settings
-from d2du_env.envs.source import CellSource
-from d2du_env.radio.scenario import PRESETS, Scenario
+from d2du_env import Scenario
+from d2du_env.support import PRESETS, CellSource, Settings
 
 _Flags = TypeVar("_Flags")
 

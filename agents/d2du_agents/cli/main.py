@@ -5,7 +5,7 @@ import sys
 from collections.abc import Sequence
 from importlib.metadata import version
 
-from d2du_env._checks import one_of
+from d2du_env.support import one_of
 
 _COMMANDS = {
     "train": "train a PPO agent",

@@ -11,9 +11,8 @@ import numpy as np
 import d2du_agents
 from d2du_agents.cli.flags import parse
 from d2du_agents.cli.solve import OneCellFlags
-from d2du_env._atomic import atomic_write
-from d2du_env._checks import whole_number
-from d2du_env.envs.episodes import DEFAULT_ROUNDS
+from d2du_env.core import DEFAULT_ROUNDS
+from d2du_env.support import atomic_write, whole_number
 
 MAX_FRAMES = 2_000  # each takes 0.6 MB until the file is written
 _LAST_FRAME_MS = 3_000
@@ -46,7 +45,7 @@ def main(arguments: Sequence[str]) -> None:
     method, options = flags.method_and_options()
     cells = flags.environment_arguments()
 
-    from d2du_env.rendering.gif import write_gif
+    from d2du_env.support import write_gif
 
     with gym.make(flags.env, render_mode="rgb_array", rounds=flags.rounds, **cells) as env:
         policy = d2du_agents.make_policy(method, env, flags.seed, **options)

@@ -28,7 +28,7 @@ class OneCellFlags:
     cells: CellFlags = field(default_factory=CellFlags)
 
     def method_and_options(self) -> tuple[str, dict[str, Any]]:
-        from d2du_agents.report.entrants import split_options
+        from d2du_agents.experiment.entrants import split_options
 
         method, options = split_options(self.method)
         if "seed" in options:

@@ -12,15 +12,15 @@ from rich.console import Console
 from rich.progress import Progress, TextColumn
 
 from d2du_agents.cli.flags import CellFlags, given, new_folder, optional_flags, parse
+from d2du_agents.experiment.stored import changes_in_words, versions
 from d2du_agents.ppo import runs
-from d2du_agents.ppo.checkpoints import Checkpoint
 from d2du_agents.ppo.recipe import Recipe, make_recipe
-from d2du_agents.report.folder import changes_in_words, versions
+from d2du_agents.training.checkpoints import Checkpoint
 from d2du_env import Scenario
-from d2du_env._checks import whole_number
+from d2du_env.support import whole_number
 
 if TYPE_CHECKING:
-    from d2du_agents.ppo.stretches import Course
+    from d2du_agents.training.config import TrainingConfig
 
     _RecipeFlags = object
 else:
@@ -51,27 +51,27 @@ class Flags:
 
 def main(arguments: Sequence[str]) -> None:
     flags = parse(Flags, "train", arguments)
-    from d2du_agents.ppo import training  # imports torch, which --help must not wait for
+    from d2du_agents.training import loop as training
 
     if flags.workers is not None:
         whole_number("workers", flags.workers, 1)
     if flags.resume:
         run = flags.out or _latest_run()
-        course, seeds = _resumed(flags, run)
+        config, seeds = _resumed(flags, run)
     else:
         run = flags.out or new_folder(_RUNS, "ppo-")  # reports name a run by its folder
-        course, seeds = _started(flags, run, shlex.join(["d2du", "train", *arguments]))
-    checkpoints = training.last_checkpoints(run, course, seeds)
+        config, seeds = _started(flags, run, shlex.join(["d2du", "train", *arguments]))
+    checkpoints = training.last_checkpoints(run, config, seeds)
     quoted = shlex.quote(str(run))
     print(f"Training in {run}. For the curves: tensorboard --logdir {quoted}", flush=True)
     try:
-        levels = training.baseline_levels(run, course)
+        levels = training.baseline_levels(run, config)
         listed = ", ".join(f"{method} {level:.1f}" for method, level in levels.items())
         print(f"Objective on the validation cells: {listed}", flush=True)
         newer = training.train(
-            run, course, checkpoints, workers=flags.workers, scheduler=flags.scheduler
+            run, config, checkpoints, workers=flags.workers, scheduler=flags.scheduler
         )
-        latest = _with_progress(checkpoints, newer, course.recipe.steps)
+        latest = _with_progress(checkpoints, newer, config.recipe.steps)
     except KeyboardInterrupt:
         print(f"\nTo go on: d2du train --resume --out {quoted}", file=sys.stderr)
         raise
@@ -84,24 +84,24 @@ def main(arguments: Sequence[str]) -> None:
     print(f"To compare on test cells: d2du evaluate --runs {quoted}")
 
 
-def _started(flags: Flags, run: Path, command: str) -> tuple["Course", list[int]]:
-    from d2du_agents.ppo.stretches import Course
+def _started(flags: Flags, run: Path, command: str) -> tuple["TrainingConfig", list[int]]:
+    from d2du_agents.training.config import TrainingConfig
 
     seeds = [whole_number("a seed", seed, 0) for seed in flags.seeds or [0]]
     if len(set(seeds)) < len(seeds):
         raise ValueError("--seeds has a seed twice")
     recipe = make_recipe(**given(flags.recipe))
-    course = Course(recipe, flags.source.environment_arguments(), flags.device)
-    course.learner(Checkpoint(seeds[0]))  # refuses a bad device or size before anything is written
+    config = TrainingConfig(recipe, flags.source.environment_arguments(), flags.device)
+    config.learner(Checkpoint(seeds[0]))  # refuses a bad device or size before anything is written
     paths = {name: getattr(flags.source, name) for name in ("layout", "instances")}
     files = {name: str(path.resolve()) for name, path in paths.items() if path}
     record = {"command": command, "seeds": seeds, "files": files, "versions": versions()}
-    runs.start_run(run, course.settings() | record)
-    return course, seeds
+    runs.start_run(run, config.settings() | record)
+    return config, seeds
 
 
-def _resumed(flags: Flags, run: Path) -> tuple["Course", list[int]]:
-    from d2du_agents.ppo.stretches import Course
+def _resumed(flags: Flags, run: Path) -> tuple["TrainingConfig", list[int]]:
+    from d2du_agents.training.config import TrainingConfig
 
     stored = runs.run_settings(run)
     try:
@@ -114,11 +114,11 @@ def _resumed(flags: Flags, run: Path) -> tuple["Course", list[int]]:
         cells = source.environment_arguments(scenario and Scenario(**scenario))
     except (KeyError, TypeError, AttributeError):
         raise ValueError(f"{run / runs.SETTINGS} is damaged") from None
-    course = Course(recipe, cells, flags.device)
-    wanted: dict[str, Any] = course.settings() | {"seeds": list(flags.seeds or seeds)}
+    config = TrainingConfig(recipe, cells, flags.device)
+    wanted: dict[str, Any] = config.settings() | {"seeds": list(flags.seeds or seeds)}
     if change := changes_in_words({name: stored.get(name) for name in wanted}, wanted):
         raise ValueError(f"{run} was started with other settings ({change})")
-    return course, seeds
+    return config, seeds
 
 
 def _latest_run() -> Path:

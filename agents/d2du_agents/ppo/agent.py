@@ -7,15 +7,21 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import Field
 
-from d2du_agents.baselines.method import Method, solver_rng
+from d2du_agents.method import Method, solver_rng
 from d2du_agents.policy import EnvPolicy
 from d2du_agents.ppo import runs
 from d2du_agents.ppo.networks import Network, load_network
-from d2du_env.envs.episodes import DEFAULT_ROUNDS, MAX_ROUNDS, Episodes
-from d2du_env.envs.observations import ALL
-from d2du_env.envs.stepping import WAIT
-from d2du_env.radio.instance import Instance, dimensions_of
-from d2du_env.shortlist.lister import Shortlister
+from d2du_env import Instance
+from d2du_env.core import (
+    ALL,
+    DEFAULT_ROUNDS,
+    MAX_ROUNDS,
+    WAIT,
+    Episodes,
+    Shortlister,
+    dimensions_of,
+)
+from d2du_env.support import episodes_of
 
 MAX_SAMPLES = 4096
 
@@ -67,12 +73,12 @@ class _PpoPolicy(EnvPolicy):
 
     def __init__(self, env: Any, network: Network, temperature: float, seed: int) -> None:
         super().__init__(env)
-        self._chooser = _Chooser(network, self.env._episodes, temperature)
+        self._chooser = _Chooser(network, episodes_of(self.env), temperature)
         self._seed = seed
         self._last_turn: tuple[Instance | None, int, bytes] = (None, -1, b"")
 
     def act(self) -> int:
-        instance, turn = self.env.instance, self.env._episodes.play.turn[0]
+        instance, turn = self.env.instance, episodes_of(self.env).play.turn[0]
         step = int(turn["round"] * instance.n_users + turn["user"])
         allocation = self.env.allocation.tobytes()
         last_instance, last_step, last_allocation = self._last_turn

@@ -6,8 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from d2du_env._atomic import atomic_write
-from d2du_env.files.npz import read_npz
+from d2du_env.support import atomic_write, read_npz
 
 VERSION = 1
 MAX_BYTES = 2**31

@@ -8,11 +8,15 @@ from typing import Any
 import numpy as np
 
 from d2du_agents.ppo.archive import read_archive, write_archive
-from d2du_env.envs.episodes import Episodes
-from d2du_env.envs.observations import Observation, Observer
-from d2du_env.radio.instance import Dimensions
-from d2du_env.shortlist.features import ROW_FEATURES, TURN_FEATURES
-from d2du_env.shortlist.lister import Shortlister
+from d2du_env.core import (
+    ROW_FEATURES,
+    TURN_FEATURES,
+    Dimensions,
+    Episodes,
+    Observation,
+    Observer,
+    Shortlister,
+)
 
 _FORMAT = "d2du weights"
 _FEATURES = [*ROW_FEATURES, *TURN_FEATURES]

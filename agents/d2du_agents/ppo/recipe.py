@@ -4,9 +4,8 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
-from d2du_env._checks import Settings
-from d2du_env.envs.episodes import DEFAULT_ROUNDS, MAX_ROUNDS
-from d2du_env.shortlist.lister import DEFAULT_SIZE, MAX_SIZE
+from d2du_env.core import DEFAULT_ROUNDS, DEFAULT_SIZE, MAX_ROUNDS, MAX_SIZE
+from d2du_env.support import Settings
 
 _Share = Annotated[float, Field(ge=0, le=1)]
 

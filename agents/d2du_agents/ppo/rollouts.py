@@ -10,10 +10,8 @@ from d2du_agents.ppo.recipe import Recipe
 from d2du_agents.ppo.vec_env import NativeVecEnv
 from d2du_agents.seeds import TRAINING_SEEDS
 from d2du_env import D2DUVectorEnv, Instance
-from d2du_env.envs.observations import Observation
-from d2du_env.envs.source import CellSource
-from d2du_env.radio.generator import draw_instance
-from d2du_env.shortlist.features import CELL_UNIT
+from d2du_env.core import CELL_UNIT, Observation, draw_instance
+from d2du_env.support import CellSource
 
 MAX_ROLLOUT_BYTES = 8 * 2**30
 _REWARD_UNIT = 5.0  # bit/s/Hz: about the spread between episodes on one cell

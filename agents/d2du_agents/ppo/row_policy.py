@@ -7,7 +7,7 @@ from sb3_contrib.common.maskable.policies import MaskableMultiInputActorCriticPo
 from stable_baselines3.common.torch_layers import BaseFeaturesExtractor
 from torch import nn
 
-from d2du_env.shortlist.features import CELL_FEATURES, RATE_UNIT, ROW_FEATURES, TURN_FEATURES
+from d2du_env.core import CELL_FEATURES, RATE_UNIT, ROW_FEATURES, TURN_FEATURES
 
 _Tensors = dict[str, torch.Tensor]
 _FIRST_SHARPNESS = 2.0  # logits per bit/s/Hz

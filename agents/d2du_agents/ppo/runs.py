@@ -5,7 +5,7 @@ import os
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from d2du_env._atomic import atomic_write
+from d2du_env.support import atomic_write
 
 SHIPPED = Path(__file__).parent / "shipped"
 

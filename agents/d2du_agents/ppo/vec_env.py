@@ -8,8 +8,8 @@ from gymnasium.vector import AutoresetMode
 from stable_baselines3.common.vec_env import VecEnv
 
 from d2du_env import D2DUVectorEnv
-from d2du_env._checks import whole_number
-from d2du_env.envs.observations import Observation
+from d2du_env.core import Observation
+from d2du_env.support import whole_number
 
 
 def make_sb3_vec_env(num_envs: int, *, seed: int | None = None, **arguments: Any) -> VecEnv:

@@ -7,16 +7,16 @@ from typing import Any
 
 import pandas as pd
 
-from d2du_agents.report.cells import SENSITIVITY, Cells, Point
-from d2du_agents.report.entrants import Entrant, Method, gather_entrants
-from d2du_agents.report.folder import ResultsFolder
+from d2du_agents.experiment.cells import SENSITIVITY, Cells, Point
+from d2du_agents.experiment.entrants import Entrant, Method, gather_entrants
+from d2du_agents.experiment.folder import ResultsFolder
+from d2du_agents.experiment.workers import map_unordered
 from d2du_agents.report.ledger import Ledger, Stage
 from d2du_agents.report.results import Results
 from d2du_agents.report.trials import Referee
-from d2du_agents.workers import map_unordered
 from d2du_env import Instance, Layout, Scenario
-from d2du_env._checks import whole_number
-from d2du_env.envs.episodes import DEFAULT_ROUNDS, MAX_ROUNDS
+from d2du_env.core import DEFAULT_ROUNDS, MAX_ROUNDS
+from d2du_env.support import whole_number
 
 MAX_TRIALS = 2_000_000
 TRADE_OFF_SENSITIVITIES = (0.0, 0.1, 0.25, 0.5, 1.0)

@@ -4,10 +4,11 @@ import json
 from collections.abc import Mapping
 from typing import Any
 
-from d2du_agents.report import bootstrap, summaries
+from d2du_agents.experiment import intervals as bootstrap
+from d2du_agents.experiment.stored import versions
+from d2du_agents.report import summaries
 from d2du_agents.report.figures import Figures
 from d2du_agents.report.findings import findings
-from d2du_agents.report.folder import versions
 from d2du_agents.report.page import Block, Bullets, Code, Section, page_files
 from d2du_agents.report.results import Results, frame_of
 from d2du_agents.report.tables import Table, csv_bytes

@@ -9,8 +9,8 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter
 
-from d2du_agents.report import bootstrap
-from d2du_agents.report.bootstrap import Estimate
+from d2du_agents.experiment import intervals as bootstrap
+from d2du_agents.experiment.intervals import Estimate
 from d2du_agents.report.results import Results, Row, Standings
 from d2du_agents.report.style import GREY, Picture, new_figure, plain, render, series_style, styled
 from d2du_agents.report.summaries import duration_text

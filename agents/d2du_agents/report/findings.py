@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator
 
-from d2du_agents.report import bootstrap
-from d2du_agents.report.bootstrap import Estimate
+from d2du_agents.experiment import intervals as bootstrap
+from d2du_agents.experiment.intervals import Estimate
 from d2du_agents.report.results import Results, Row, Standings
 from d2du_agents.report.summaries import duration_text
 

@@ -4,13 +4,13 @@ from collections.abc import Sequence
 from contextlib import closing
 from typing import Any, NamedTuple
 
-from d2du_agents.report.cells import Cells, Point
-from d2du_agents.report.entrants import BOUND, Entrant
-from d2du_agents.report.folder import ResultsFolder
-from d2du_agents.report.progress import with_progress
+from d2du_agents.experiment.cells import Cells, Point
+from d2du_agents.experiment.entrants import BOUND, Entrant
+from d2du_agents.experiment.folder import ResultsFolder
+from d2du_agents.experiment.progress import with_progress
+from d2du_agents.experiment.workers import map_unordered
 from d2du_agents.report.results import Standings
 from d2du_agents.report.trials import Referee, Result, Trial
-from d2du_agents.workers import map_unordered
 
 _CRASH = {"error": "its process died, so its remaining cells were skipped"}
 

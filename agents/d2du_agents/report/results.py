@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from d2du_agents.report import bootstrap
-from d2du_agents.report.bootstrap import Estimate
-from d2du_agents.report.cells import SENSITIVITY, Cells, Point
-from d2du_agents.report.entrants import BOUND, Entrant, Kind
+from d2du_agents.experiment import intervals as bootstrap
+from d2du_agents.experiment.cells import SENSITIVITY, Cells, Point
+from d2du_agents.experiment.entrants import BOUND, Entrant, Kind
+from d2du_agents.experiment.intervals import Estimate
 from d2du_agents.report.trials import Result
 from d2du_env import Score
 

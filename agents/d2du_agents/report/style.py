@@ -16,7 +16,7 @@ import matplotlib.style
 from cycler import cycler
 from matplotlib.figure import Figure
 
-from d2du_env._atomic import atomic_write
+from d2du_env.support import atomic_write
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart, less the faint yellow.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")

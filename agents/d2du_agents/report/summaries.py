@@ -6,7 +6,7 @@ from itertools import combinations, product
 import numpy as np
 import pandas as pd
 
-from d2du_agents.report import bootstrap
+from d2du_agents.experiment import intervals as bootstrap
 from d2du_agents.report.results import Results, Row, Standings
 from d2du_agents.report.tables import Table
 

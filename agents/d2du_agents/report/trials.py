@@ -14,9 +14,9 @@ import gymnasium as gym
 import numpy as np
 
 import d2du_agents
-from d2du_agents.report.cells import Cell
-from d2du_agents.report.entrants import BOUND, Entrant, Method
-from d2du_agents.report.outside import OutsideAgent
+from d2du_agents.experiment.cells import Cell
+from d2du_agents.experiment.entrants import BOUND, Entrant, Method
+from d2du_agents.experiment.outside import OutsideAgent
 from d2du_agents.report.playing import global_generators_seeded, play
 from d2du_env import Instance, Scenario, generate, score, violations
 
@@ -90,7 +90,7 @@ class Referee:
             self._warm.add(label)
 
     def _bound(self, instance: Instance) -> Result:
-        from d2du_agents.baselines.bound import CellTooLarge
+        from d2du_agents.exact.bound import CellTooLarge
 
         self.warm_up(BOUND)
         start = time.process_time()

@@ -4,8 +4,8 @@ from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 
-from d2du_agents.report import bootstrap
-from d2du_agents.report.bootstrap import Estimate
+from d2du_agents.experiment import intervals as bootstrap
+from d2du_agents.experiment.intervals import Estimate
 from d2du_agents.report.tables import Table
 from d2du_agents.reproduce.cases import (
     ASSUMPTIONS,

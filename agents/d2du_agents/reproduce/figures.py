@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from d2du_agents.report import bootstrap
+from d2du_agents.experiment import intervals as bootstrap
 from d2du_agents.report.style import Picture, new_figure, render, series_style, styled
 from d2du_agents.reproduce.cases import (
     ALGORITHMS,

@@ -4,9 +4,11 @@ import json
 from functools import partial
 from pathlib import Path
 
-from d2du_agents.report.folder import ResultsFolder, digest
+from d2du_agents.experiment.folder import ResultsFolder
+from d2du_agents.experiment.progress import with_progress
+from d2du_agents.experiment.stored import digest
+from d2du_agents.experiment.workers import MAX_WORKERS, map_unordered
 from d2du_agents.report.page import Section, page_files
-from d2du_agents.report.progress import with_progress
 from d2du_agents.report.tables import Table, csv_bytes
 from d2du_agents.reproduce.cases import ASSUMPTIONS, CASES
 from d2du_agents.reproduce.claims import assumptions_table, claims_table
@@ -14,8 +16,7 @@ from d2du_agents.reproduce.figures import paper_figures
 from d2du_agents.reproduce.measurements import Measurements, Outcome, measure_cell
 from d2du_agents.reproduce.trends import trends_table
 from d2du_agents.seeds import cell_seeds
-from d2du_agents.workers import MAX_WORKERS, map_unordered
-from d2du_env._checks import whole_number
+from d2du_env.support import whole_number
 
 MAX_CELLS = 10_000
 

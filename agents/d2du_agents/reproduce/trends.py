@@ -6,7 +6,7 @@ from itertools import pairwise, product
 
 import numpy as np
 
-from d2du_agents.report import bootstrap
+from d2du_agents.experiment import intervals as bootstrap
 from d2du_agents.report.tables import Table
 from d2du_agents.reproduce.cases import (
     CURVE_SENSITIVITIES,

@@ -4,9 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from d2du_agents.report.cells import SENSITIVITY, Cell, Cells, Point
-from d2du_env.envs.duty_cycle import D2DUDutyCycleEnv
-from d2du_env.radio.duty_cycle import DutyCycle
+from d2du_agents.experiment.cells import SENSITIVITY, Cell, Cells, Point
+from d2du_env import D2DUDutyCycleEnv, DutyCycle
 
 CSAT = "csat"
 _DEFAULT_DUTY_CYCLES = (0.2, 0.5, 0.8)

@@ -4,9 +4,9 @@ import json
 from collections.abc import Mapping
 from typing import Any
 
+from d2du_agents.experiment.stored import versions
 from d2du_agents.report.duty_cycle import figures, summaries
 from d2du_agents.report.duty_cycle.study import Study
-from d2du_agents.report.folder import versions
 from d2du_agents.report.page import Block, Bullets, Code, Section, page_files
 from d2du_agents.report.tables import csv_bytes
 

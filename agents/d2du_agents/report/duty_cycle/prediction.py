@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from d2du_agents.report.bootstrap import Estimate, estimate
+from d2du_agents.experiment.intervals import Estimate, estimate
 from d2du_agents.report.duty_cycle.study import TradeOff
 from d2du_agents.report.duty_cycle.trials import HARMS
 from d2du_agents.report.results import Row

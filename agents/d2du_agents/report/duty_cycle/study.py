@@ -7,16 +7,16 @@ from typing import Any
 
 import pandas as pd
 
-from d2du_agents.report.cells import Point
+from d2du_agents.experiment.cells import Point
+from d2du_agents.experiment.entrants import Entrant, Method
+from d2du_agents.experiment.folder import ResultsFolder
+from d2du_agents.experiment.workers import map_unordered
 from d2du_agents.report.duty_cycle.cells import GridPoint, ProtocolCells
 from d2du_agents.report.duty_cycle.trials import MEASURES, EpisodeReferee
-from d2du_agents.report.entrants import Entrant, Method
-from d2du_agents.report.folder import ResultsFolder
 from d2du_agents.report.ledger import Ledger, Stage
 from d2du_agents.report.results import Row, Standings
-from d2du_agents.workers import map_unordered
-from d2du_env._checks import whole_number
-from d2du_env.envs.episodes import MAX_ROUNDS
+from d2du_env.core import MAX_ROUNDS
+from d2du_env.support import whole_number
 
 MAX_SUBFRAMES = 20_000_000
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from d2du_agents.report import bootstrap
-from d2du_agents.report.bootstrap import Estimate
+from d2du_agents.experiment import intervals as bootstrap
+from d2du_agents.experiment.intervals import Estimate
 from d2du_agents.report.duty_cycle import prediction
 from d2du_agents.report.duty_cycle.prediction import AREA, DEFERRING, PENALTY
 from d2du_agents.report.duty_cycle.study import Study, TradeOff

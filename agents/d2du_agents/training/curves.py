@@ -9,7 +9,7 @@ import numpy as np
 from torch.utils.tensorboard import SummaryWriter
 
 from d2du_env import Score
-from d2du_env._atomic import atomic_write
+from d2du_env.support import atomic_write
 
 _SCORES = ("objective", "sum_rate", "penalty_m")
 

@@ -6,11 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from d2du_agents.report.folder import digest
+from d2du_agents.experiment.stored import digest
 from d2du_agents.seeds import cell_seeds
 from d2du_env import Instance, Scenario
-from d2du_env._checks import one_of, seeded_rng, whole_number
-from d2du_env.envs.source import CellSource
+from d2du_env.support import CellSource, one_of, seeded_rng, whole_number
 
 DEFAULT_CELLS = 20
 SENSITIVITY = "wifi_sensitivity"

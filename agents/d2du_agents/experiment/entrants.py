@@ -12,10 +12,10 @@ from typing import Any, Literal
 import gymnasium as gym
 import numpy as np
 
+from d2du_agents.experiment.outside import OutsideAgent, Snapshot, outside_agent
 from d2du_agents.methods import METHODS, configured, make_policy, solve
-from d2du_agents.report.outside import OutsideAgent, Snapshot, outside_agent
 from d2du_env import Instance
-from d2du_env._checks import one_of
+from d2du_env.support import one_of
 
 BOUND = "upper bound"
 CLASSICAL_METHODS = ("random", "greedy", "swap", "go", "best-gain", "noisy-gain", "anneal")

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from d2du_env.radio.csma import station_throughput
-from d2du_env.radio.duty_cycle import DutyCycle
-from d2du_env.radio.duty_cycle_cell import EvolvingCell
-from d2du_env.radio.duty_cycle_protocol import Subframe
 from d2du_env.radio.placement import distances_m
+from d2du_env.wifi.cell import EvolvingCell
+from d2du_env.wifi.csma import station_throughput
+from d2du_env.wifi.duty_cycle import DutyCycle
+from d2du_env.wifi.protocol import Subframe
 
 _WORST_ONE_IN = 10
 

@@ -6,7 +6,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from d2du_env._checks import Settings
-from d2du_env.radio import csma
+from d2du_env.wifi import csma
 
 _Share = Annotated[float, Field(ge=0, le=1)]
 _Subframes = Annotated[int, Field(ge=1, le=100_000)]

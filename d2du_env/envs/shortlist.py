@@ -5,11 +5,11 @@ from typing import Any, SupportsFloat
 import gymnasium as gym
 import numpy as np
 
-from d2du_env.envs.actions import checked_action
+from d2du_env.allocation.actions import checked_action
 from d2du_env.envs.base import AllocationEnv
 from d2du_env.envs.observations import Observation
+from d2du_env.envs.shortlister import DEFAULT_SIZE, Shortlister
 from d2du_env.shortlist import features
-from d2du_env.shortlist.lister import DEFAULT_SIZE, Shortlister
 
 
 class Shortlist(gym.Wrapper[Observation, Any, Any, Any], gym.utils.RecordConstructorArgs):

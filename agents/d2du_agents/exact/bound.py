@@ -1,8 +1,9 @@
 """A certified upper bound on the objective of a cell."""
 
-from d2du_agents.baselines.bound_search import Search, deadline_after
-from d2du_agents.baselines.columns import CellTooLarge
-from d2du_env.radio.instance import Instance, require_instance
+from d2du_agents.exact.columns import CellTooLarge
+from d2du_agents.exact.search import Search, deadline_after
+from d2du_env import Instance
+from d2du_env.core import require_instance
 
 __all__ = ["CellTooLarge", "upper_bound"]
 

@@ -5,9 +5,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from d2du_agents.baselines.bound_search import Search, deadline_after
+from d2du_agents.exact.search import Search, deadline_after
 from d2du_agents.methods import solve
-from d2du_env.radio.instance import Instance, require_instance
+from d2du_env import Instance
+from d2du_env.core import require_instance
 
 _DEFAULT_SPLITS = 200
 _SPLITS_BETWEEN_DIVES = 40

@@ -4,36 +4,19 @@ settings.json     what every result here shares, and how to repeat the run
 finished/*.jsonl  one journal per method: a header line, then a line per finished job
 """
 
-import hashlib
 import json
 import os
-import platform
 import re
 import warnings
 from collections.abc import Mapping
-from importlib.metadata import PackageNotFoundError, version
+from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from d2du_env._atomic import atomic_write
+from d2du_agents.experiment.stored import as_stored, changes_in_words, digest, versions
+from d2du_env.support import atomic_write
 
 FORMAT_VERSION = 1
-_PACKAGES = ("d2du", "gymnasium", "numpy", "numba", "scipy", "highspy", "pandas")
-_TRAINING_PACKAGES = ("stable-baselines3", "sb3-contrib", "torch")
-
-
-def digest(content: bytes) -> str:
-    return hashlib.sha256(content).hexdigest()[:16]
-
-
-def versions() -> dict[str, str]:
-    found = {"python": platform.python_version(), "platform": platform.platform()}
-    for package in (*_PACKAGES, *_TRAINING_PACKAGES):
-        try:
-            found[package] = version(package)
-        except PackageNotFoundError:
-            continue
-    return found
 
 
 class Journal:
@@ -42,7 +25,7 @@ class Journal:
     def __init__(self, path: Path | None, name: str, identity: Mapping[str, Any]) -> None:
         self.path, self.name = path, name
         self.results: dict[str, Any] = {}
-        self._header = {"version": FORMAT_VERSION, "name": name, "identity": _as_stored(identity)}
+        self._header = {"version": FORMAT_VERSION, "name": name, "identity": as_stored(identity)}
         if path is not None and path.exists():
             self._read(path)
 
@@ -89,7 +72,7 @@ class ResultsFolder:
         self._manifest: dict[str, Any] = {
             "format": f"d2du {kind}",
             "version": FORMAT_VERSION,
-            "settings": _as_stored(settings),
+            "settings": as_stored(settings),
             "versions": versions(),
             "files": [],
         }
@@ -171,15 +154,3 @@ def _json_object(text: bytes) -> dict[str, Any]:
     except ValueError:
         return {}
     return value if isinstance(value, dict) else {}
-
-
-def _as_stored(value: Mapping[str, Any]) -> Any:
-    return json.loads(json.dumps(dict(value), default=str))
-
-
-def changes_in_words(old: Any, new: Any, name: str = "settings") -> str:
-    """In words; empty if there are none."""
-    if isinstance(old, dict) and isinstance(new, dict):
-        changes = (changes_in_words(old.get(key), new.get(key), key) for key in old | new)
-        return "; ".join(filter(None, changes))
-    return "" if old == new else f"{name} was {old!r:.60}, is now {new!r:.60}"

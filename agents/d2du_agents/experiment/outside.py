@@ -15,7 +15,7 @@ from typing import Any, Self
 import gymnasium as gym
 
 import d2du_env
-from d2du_agents.report.folder import digest
+from d2du_agents.experiment.stored import digest
 
 MAX_FILE_BYTES = 2**30
 

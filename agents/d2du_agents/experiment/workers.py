@@ -15,7 +15,7 @@ from typing import IO, Any, TypeVar, cast
 
 import cloudpickle
 
-from d2du_env._checks import whole_number
+from d2du_env.support import whole_number
 
 _Item = TypeVar("_Item")
 _Result = TypeVar("_Result")
@@ -27,7 +27,7 @@ _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM
 # Ctrl-C is for the parent, which then ends its workers.
 _SERVE = (
     "import signal; signal.signal(signal.SIGINT, signal.SIG_IGN); "
-    "from d2du_agents.workers import _serve; _serve()"
+    "from d2du_agents.experiment.workers import _serve; _serve()"
 )
 
 

@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from d2du_env.radio.duty_cycle import DutyCycle
-from d2du_env.radio.duty_cycle_cell import EvolvingCell
 from d2du_env.radio.instance import Instance
 from d2du_env.radio.propagation import from_db
 from d2du_env.radio.scenario import Scenario
+from d2du_env.wifi.cell import EvolvingCell
+from d2du_env.wifi.duty_cycle import DutyCycle
 
 SENSING, RESERVED, TRANSMISSION = KINDS = ("sensing", "reserved", "transmission")
 

@@ -6,22 +6,22 @@ from typing import Any
 
 import numpy as np
 
+from d2du_agents.experiment.cells import Cells, Point
 from d2du_agents.ppo.agent import Ppo
-from d2du_agents.ppo.checkpoints import Checkpoint
-from d2du_agents.ppo.curves import mean_scores
 from d2du_agents.ppo.learner import Learner
 from d2du_agents.ppo.networks import Network
 from d2du_agents.ppo.recipe import Recipe
-from d2du_agents.report.cells import Cells, Point
+from d2du_agents.training.checkpoints import Checkpoint
+from d2du_agents.training.curves import mean_scores
 from d2du_env import Instance
-from d2du_env.envs.source import CellSource
+from d2du_env.support import CellSource
 
 _CHECKPOINTS_IN_A_SHORT_RUN = 10
 _STATISTICS = ("approx_kl", "clip_fraction", "entropy_loss", "explained_variance", "value_loss")
 
 
 @dataclass(frozen=True)
-class Course:
+class TrainingConfig:
     """What the seeds of a run share. `cells` are arguments for `gym.make`."""
 
     recipe: Recipe

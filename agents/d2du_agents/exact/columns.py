@@ -10,10 +10,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from d2du_env.allocation.compiler import inline, kernel
-from d2du_env.allocation.rates import link_rate
-from d2du_env.allocation.state import NOBODY, Cell, cell_of
-from d2du_env.radio.instance import Instance
+from d2du_env import Instance
+from d2du_env.core import NOBODY, Cell, cell_of, inline, kernel, link_rate
 
 MAX_USERS, MAX_LINKS = 256, 2**14  # these set the size of the linear programs
 MAX_TABLE_ENTRIES = 2**26  # 512 MiB of float64; the `large` preset needs under half of it

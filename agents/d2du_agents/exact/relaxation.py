@@ -13,8 +13,8 @@ import highspy
 import numpy as np
 from scipy import sparse
 
-from d2du_agents.baselines.bound_rules import Rules
-from d2du_agents.baselines.columns import Columns, Offer, links_of, most_profitable
+from d2du_agents.exact.columns import Columns, Offer, links_of, most_profitable
+from d2du_agents.exact.rules import Rules
 
 _FIRST_COLUMNS, _COLUMNS_PER_ROUND = 20, 10  # on each subchannel
 _MIN_PROFIT = 1e-7

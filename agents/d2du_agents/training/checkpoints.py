@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from d2du_agents.experiment.stored import changes_in_words
 from d2du_agents.ppo.archive import read_archive, write_archive
-from d2du_agents.report.folder import changes_in_words
 
 _FORMAT = "d2du checkpoint"
 

@@ -9,9 +9,9 @@ from numbers import Real
 import highspy
 import numpy as np
 
-from d2du_agents.baselines.bound_relaxation import Decisions, Relaxation
-from d2du_agents.baselines.bound_rules import rules_of
-from d2du_agents.baselines.columns import all_columns, narrowed
+from d2du_agents.exact.columns import all_columns, narrowed
+from d2du_agents.exact.relaxation import Decisions, Relaxation
+from d2du_agents.exact.rules import rules_of
 from d2du_env import Instance, score, violations
 
 _GROUPS_KEPT = 2**15  # on each subchannel, once the first relaxation has priced them all

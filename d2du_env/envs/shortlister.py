@@ -6,7 +6,7 @@ import numpy as np
 from gymnasium import spaces
 
 from d2du_env._checks import whole_number
-from d2du_env.envs.episodes import Episodes
+from d2du_env.allocation.episodes import Episodes
 from d2du_env.envs.observations import ALL, Observation
 from d2du_env.shortlist.features import MAX_FEATURE
 from d2du_env.shortlist.prices import new_market

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 
 from d2du_env._checks import whole_number
+from d2du_env.allocation import stepping
 from d2du_env.allocation.scoring import Score, score_cell
 from d2du_env.allocation.state import Cell, cell_of, new_state
-from d2du_env.envs import stepping
 from d2du_env.radio import limits
 from d2du_env.radio.arrays import freeze
 from d2du_env.radio.instance import Dimensions, Instance, dimensions_of, require_instance

@@ -10,9 +10,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from d2du_env.allocation.feasibility import served_quotas
-from d2du_env.allocation.state import cell_of
-from d2du_env.radio.instance import Instance
+from d2du_env import Instance
+from d2du_env.core import cell_of, served_quotas
 
 
 class Rules(NamedTuple):

@@ -8,11 +8,11 @@ import numpy as np
 
 from d2du_env.radio import limits, propagation
 from d2du_env.radio.arrays import freeze
-from d2du_env.radio.duty_cycle import DutyCycle
 from d2du_env.radio.generator import assemble_instance, user_power_dbm
 from d2du_env.radio.instance import Instance
 from d2du_env.radio.placement import Layout, place_users, place_wifi
 from d2du_env.radio.scenario import Scenario
+from d2du_env.wifi.duty_cycle import DutyCycle
 
 
 class FadingLinks:

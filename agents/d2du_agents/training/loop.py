@@ -5,13 +5,13 @@ from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, closing
 from pathlib import Path
 
+from d2du_agents.experiment.workers import map_unordered
 from d2du_agents.methods import solve
 from d2du_agents.ppo import runs
-from d2du_agents.ppo.checkpoints import Checkpoint, load_checkpoint, save_checkpoint
-from d2du_agents.ppo.curves import Board, mean_scores, save_curves
 from d2du_agents.ppo.networks import save_network
-from d2du_agents.ppo.stretches import Course
-from d2du_agents.workers import map_unordered
+from d2du_agents.training.checkpoints import Checkpoint, load_checkpoint, save_checkpoint
+from d2du_agents.training.config import TrainingConfig
+from d2du_agents.training.curves import Board, mean_scores, save_curves
 from d2du_env import score
 
 _BASELINES = ("greedy", "swap", "go", "best-gain", "noisy-gain")
@@ -29,9 +29,9 @@ class _Jobs(Iterator[Checkpoint]):
         return self._waiting.popleft()
 
 
-def last_checkpoints(run: Path, course: Course, seeds: Sequence[int]) -> list[Checkpoint]:
+def last_checkpoints(run: Path, config: TrainingConfig, seeds: Sequence[int]) -> list[Checkpoint]:
     """Each seed's checkpoint, checked, or its start if it has none."""
-    checkpoints, settings = [], course.settings()
+    checkpoints, settings = [], config.settings()
     for seed in seeds:
         path = runs.seed_folder(run, seed) / runs.CHECKPOINT
         remedy = f"restore it, or remove {path.parent} to train that seed from the start"
@@ -44,35 +44,35 @@ def last_checkpoints(run: Path, course: Course, seeds: Sequence[int]) -> list[Ch
         except ValueError as error:
             raise ValueError(f"{error}; {remedy}") from None
         try:
-            course.learner(checkpoint)
+            config.learner(checkpoint)
         except (KeyError, RuntimeError):
             raise ValueError(f"{path}: the arrays do not fit the policy; {remedy}") from None
         checkpoints.append(checkpoint)
     return checkpoints
 
 
-def baseline_levels(run: Path, course: Course) -> dict[str, float]:
+def baseline_levels(run: Path, config: TrainingConfig) -> dict[str, float]:
     """Each baseline's objective on the validation cells. Draws them in TensorBoard as well."""
-    instances, objectives = course.validation_instances(), {}
+    instances, objectives = config.validation_instances(), {}
     for method in _BASELINES:
-        options = {"rounds": course.recipe.rounds} if method.endswith("gain") else {}
+        options = {"rounds": config.recipe.rounds} if method.endswith("gain") else {}
         level = mean_scores(score(cell, solve(method, cell, **options)) for cell in instances)
         with closing(Board(run / runs.TENSORBOARD / method)) as board:
-            board.add([level | {"step": step} for step in (0, course.recipe.steps)])
+            board.add([level | {"step": step} for step in (0, config.recipe.steps)])
         objectives[method] = level["objective"]
     return objectives
 
 
 def train(
     run: Path,
-    course: Course,
+    config: TrainingConfig,
     checkpoints: Sequence[Checkpoint],
     *,
     workers: int | None = None,
     scheduler: str | None = None,
 ) -> Iterator[Checkpoint]:
     """Train on from `checkpoints`, and yield each new one once it is on disk."""
-    settings, steps = course.settings(), course.recipe.steps
+    settings, steps = config.settings(), config.recipe.steps
     waiting = deque(checkpoint for checkpoint in checkpoints if checkpoint.steps < steps)
     with ExitStack() as stack:
         boards = {}
@@ -81,7 +81,7 @@ def train(
             boards[checkpoint.seed] = stack.enter_context(closing(Board(folder)))
             boards[checkpoint.seed].add(checkpoint.curves)
         jobs, workers = _Jobs(waiting), 1 if len(waiting) <= 1 else workers
-        finished = map_unordered(course.advance, jobs, workers=workers, scheduler=scheduler)
+        finished = map_unordered(config.advance, jobs, workers=workers, scheduler=scheduler)
         for _, (checkpoint, network) in stack.enter_context(closing(finished)):
             folder = runs.seed_folder(run, checkpoint.seed)
             save_network(folder / (runs.WEIGHTS if checkpoint.steps else runs.UNTRAINED), network)

@@ -17,10 +17,9 @@ from typing import Any
 import numpy as np
 
 from d2du_agents.policy import EnvPolicy
-from d2du_env.allocation import turns
-from d2du_env.allocation.compiler import inline, kernel
-from d2du_env.allocation.state import NOBODY, NOTHING, Move, State, state_at
-from d2du_env.radio.instance import Instance
+from d2du_env import Instance
+from d2du_env.core import NOBODY, NOTHING, Move, State, inline, kernel, state_at, turns
+from d2du_env.support import episodes_of
 
 
 class PlannerPolicy(EnvPolicy):
@@ -32,7 +31,7 @@ class PlannerPolicy(EnvPolicy):
         self._instance: Instance | None = None
 
     def act(self) -> int:
-        instance, episodes = self.env.instance, self.env._episodes
+        instance, episodes = self.env.instance, episodes_of(self.env)
         if instance is not self._instance:
             self._plan = np.array(self._solve(instance, self._seed), dtype=bool, order="C")
             self._served = self._plan.sum(axis=1) > 0

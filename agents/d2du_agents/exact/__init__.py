@@ -1,0 +1,1 @@
+"""The certified upper bound and the integer program."""

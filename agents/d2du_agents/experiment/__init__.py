@@ -1,0 +1,1 @@
+"""The one pipeline behind every report: cells, entrants, workers, journals and intervals."""

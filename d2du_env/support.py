@@ -1,0 +1,10 @@
+# ruff: noqa: F401
+"""The checks, file helpers and sources of cells that `d2du_agents` shares. It is not public."""
+
+from d2du_env._atomic import atomic_write
+from d2du_env._checks import Settings, one_of, seeded_rng, whole_number
+from d2du_env.envs.base import AllocationEnv, episodes_of
+from d2du_env.envs.source import CellSource
+from d2du_env.files.npz import read_npz
+from d2du_env.radio.scenario import PRESETS
+from d2du_env.rendering.gif import write_gif
