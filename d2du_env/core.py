@@ -4,7 +4,7 @@
 from d2du_env.allocation import moves, penalty, rates, turns
 from d2du_env.allocation.compiler import inline, kernel, routine
 from d2du_env.allocation.episodes import DEFAULT_ROUNDS, MAX_ROUNDS, Episodes
-from d2du_env.allocation.feasibility import as_allocation, served_quotas
+from d2du_env.allocation.feasibility import as_allocation, feasible_allocation, served_quotas
 from d2du_env.allocation.rates import link_rate
 from d2du_env.allocation.state import (
     ILLEGAL,

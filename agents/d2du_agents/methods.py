@@ -9,7 +9,7 @@ import numpy as np
 from d2du_agents.method import Method
 from d2du_agents.policy import EnvPolicy
 from d2du_env import Instance
-from d2du_env.core import require_instance
+from d2du_env.core import feasible_allocation, require_instance
 from d2du_env.support import one_of, whole_number
 
 # Each is imported on first use.
@@ -28,14 +28,17 @@ _CLASSES = {
 METHODS = tuple(_CLASSES)
 
 
-def solve(method: str, instance: Instance, seed: int = 0, **options: Any) -> np.ndarray:
-    """The feasible boolean [U, S] allocation that one of `METHODS` finds."""
+def solve(method: str | Method, instance: Instance, seed: int = 0, **options: Any) -> np.ndarray:
+    """The feasible boolean [U, S] allocation that one of `METHODS`, or your `Method`, finds."""
     solver = configured(method, options)
-    return solver.solve(require_instance(instance), whole_number("seed", seed, 0))
+    allocation = solver.solve(require_instance(instance), whole_number("seed", seed, 0))
+    if isinstance(method, str):
+        return allocation
+    return feasible_allocation(instance, allocation, f"what {type(solver).__name__}.solve returned")
 
 
-def make_policy(method: str, env: Any, seed: int = 0, **options: Any) -> EnvPolicy:
-    """One of `METHODS` as a policy for `env`, with Stable-Baselines3's `predict`.
+def make_policy(method: str | Method, env: Any, seed: int = 0, **options: Any) -> EnvPolicy:
+    """One of `METHODS`, or your `Method`, as a policy with Stable-Baselines3's `predict`.
 
     `env` comes from `gym.make`, or is a DummyVecEnv of one. The policy reads that environment,
     so it serves no other.
@@ -43,11 +46,25 @@ def make_policy(method: str, env: Any, seed: int = 0, **options: Any) -> EnvPoli
     return configured(method, options).policy(env, whole_number("seed", seed, 0))
 
 
-def configured(method: str, options: dict[str, Any]) -> Method:
-    method_class = _method_class(one_of("method", method, METHODS))
-    for name in options:
-        one_of(f"{method} option", name, method_class.model_fields)
-    return method_class(**options)
+def configured(method: str | Method, options: dict[str, Any]) -> Method:
+    """The named method with these options, or the given one with them in place of its own."""
+    if isinstance(method, Method):
+        name, method_class = type(method).__name__, type(method)
+    elif isinstance(method, type) and issubclass(method, Method):
+        raise TypeError(f"pass an instance, {method.__name__}(), not the class {method.__name__}")
+    elif isinstance(method, str) or method is None:
+        name, method_class = method, _method_class(one_of("method", method, METHODS))
+    else:
+        raise TypeError(
+            "method must be a name from METHODS or an instance of a subclass of "
+            f"d2du_agents.Method, got {method!r:.80}"
+        )
+    for option in options:
+        one_of(f"{name} option", option, method_class.model_fields)
+    if not isinstance(method, Method):
+        return method_class(**options)
+    own = {field: getattr(method, field) for field in method.model_fields_set}
+    return method_class(**own | options) if options else method
 
 
 @cache

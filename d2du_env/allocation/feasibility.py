@@ -20,6 +20,17 @@ def as_allocation(instance: Instance, allocation: Any) -> np.ndarray:
     return np.array(array, dtype=bool, order="C")
 
 
+def feasible_allocation(instance: Instance, allocation: Any, what: str) -> np.ndarray:
+    """As `as_allocation`, but it must also keep the rules. `what` names it in the error."""
+    try:
+        allocation = as_allocation(instance, allocation)
+    except ValueError as error:
+        raise ValueError(f"{what} is no allocation: {error}") from None
+    if broken := violations(instance, allocation):
+        raise ValueError(f"{what} is infeasible: {broken[0]}")
+    return allocation
+
+
 def served_quotas(instance: Instance) -> tuple[int, int]:
     """How many LTE users and D2D pairs a feasible allocation serves: as many as fit."""
     lte_quota = min(instance.n_lte, instance.n_licensed)

@@ -2,10 +2,11 @@
 
 import numpy as np
 import pytest
-from baseline_cases import AWKWARD, BASELINES, awkward_cells, env_of, quick
+from baseline_cases import AWKWARD, BASELINES, awkward_cells, env_of, play, quick
 
 import reference
 from d2du_agents import METHODS, cell_seeds, make_policy, solve
+from d2du_agents.method import Method
 from d2du_env import Scenario, generate, score
 
 CELL = generate(Scenario(), 0)
@@ -125,3 +126,42 @@ def test_options_reach_ppo(tmp_path):
         make_policy("ppo", env_of(CELL), weights=tmp_path / "absent.npz")
     with pytest.raises(ValueError, match="samples is an option of solve"):
         make_policy("ppo", env_of(CELL), samples=4)
+
+
+class Borrowed(Method):
+    source: str = "greedy"
+    users: int = 32
+
+    def solve(self, instance, seed):
+        return solve(self.source, instance, seed)[: self.users].astype(int).tolist()
+
+
+def test_a_users_method_solves_and_plays_and_options_replace_its_fields():
+    greedy, swap = solve("greedy", CELL), solve("swap", CELL)
+    assert solve(Borrowed(), CELL).dtype == bool
+    assert (solve(Borrowed(), CELL) == greedy).all()
+    assert (solve(Borrowed(source="swap"), CELL, users=40) == swap).all()
+    assert (solve(Borrowed(users=3), CELL, users=40, source="swap") == swap).all()
+    env = env_of(CELL)
+    assert (play(env, make_policy(Borrowed(), env, source="swap")) == swap).all()
+
+
+class Everywhere(Method):
+    def solve(self, instance, seed):
+        return np.ones((instance.n_users, instance.n_subchannels))
+
+
+@pytest.mark.parametrize(
+    ("method", "options", "error", "message"),
+    [
+        (Borrowed, {}, TypeError, r"pass an instance, Borrowed\(\)"),
+        (len, {}, TypeError, "instance of a subclass of d2du_agents.Method"),
+        (Borrowed(), {"user": 3}, ValueError, "unknown Borrowed option 'user'; did you mean"),
+        (Borrowed(), {"users": "many"}, ValueError, "users: .* got 'many'"),
+        (Borrowed(users=3), {}, ValueError, r"Borrowed.solve returned is no .* got \(3, 30\)"),
+        (Everywhere(), {}, ValueError, "Everywhere.solve returned is infeasible: Subchannel 0"),
+    ],
+)
+def test_a_users_mistake_is_named(method, options, error, message):
+    with pytest.raises(error, match=message):
+        solve(method, CELL, **options)
