@@ -1,0 +1,96 @@
+"""Work that version 0.1.0 stored goes on through the `d2du` command.
+
+Each test changes one finished number in its copy. If that work were redone, the mark would go.
+"""
+
+import json
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from record_release import DUTY_CYCLE, d2du
+
+DATA = Path(__file__).parents[1] / "data"
+FIRST_CELL = 2_000_000_000
+MARK = 123.456
+
+
+def copy_of(sample, tmp_path):
+    return shutil.copytree(DATA / sample, tmp_path / sample)
+
+
+def mark(folder, journal, after):
+    """Change the journal's first number that follows the text `after`."""
+    (path,) = folder.glob(f"finished/{journal}-*.jsonl")
+    head, _, tail = path.read_text("utf-8").partition(after)
+    path.write_text(f"{head}{after}{MARK}{tail[tail.index(',') :]}", "utf-8")
+
+
+@pytest.mark.parametrize(
+    ("sample", "table", "method", "flags"),
+    [
+        ("report-v1", "cells.csv", "best-gain", ""),
+        (
+            "duty-cycle-report-v1",
+            "episodes.csv",
+            "swap",
+            f"--env {DUTY_CYCLE} --cell-radius-m 100 --cycles 1 --cycle-subframes 5 "
+            "--n-access-points 6",
+        ),
+    ],
+    ids=["report", "duty-cycle report"],
+)
+def test_a_report_keeps_its_cells_and_gains_a_cell_and_a_method(
+    tmp_path, sample, table, method, flags
+):
+    out = copy_of(sample, tmp_path)
+    before = pd.read_csv(out / table)
+    mark(out, method, '"objective": ')
+    before.loc[0, "objective"] = MARK
+    before = before.drop(columns="share_of_bound", errors="ignore")  # follows the mark
+
+    command = f"evaluate {flags} --scenario small --methods {method} greedy --cells 3"
+    assert d2du(*command.split(), "--trade-off-cells", 0, "--workers", 1, "--out", out) == 0
+
+    after = pd.read_csv(out / table).set_index(["method", "cell"])
+    cells = range(FIRST_CELL, FIRST_CELL + 3)
+    assert set(after.index) == {(name, cell) for name in (method, "greedy") for cell in cells}
+    assert after["objective"].notna().all()
+    kept = before.set_index(["method", "cell"]).dropna(axis="columns")
+    pd.testing.assert_frame_equal(after.loc[kept.index, kept.columns], kept, check_dtype=False)
+    assert (out / "index.html").is_file()
+
+
+def test_a_reproduction_keeps_one_cell_and_measures_the_other_as_released(tmp_path):
+    out = copy_of("reproduce-v1", tmp_path)
+    (journal,) = out.glob("finished/*.jsonl")
+    header, first, second = journal.read_text("utf-8").splitlines(keepends=True)
+    journal.write_text(header + first, "utf-8")
+    expected = np.array([json.loads(line)["result"] for line in (first, second)])
+    mark(out, "cells", '"result": [[')
+    expected[0, 0, 0] = MARK
+
+    assert d2du("reproduce", "--cells", 2, "--workers", 1, "--out", out) == 0
+
+    table = pd.read_csv(out / "cells.csv")
+    for cell, outcomes in enumerate(expected, FIRST_CELL):
+        found = table.loc[table["cell_seed"] == cell, ["objective", "sum_rate", "penalty_m"]]
+        np.testing.assert_allclose(found, outcomes[:, :3], rtol=1e-9, atol=1e-9)
+
+
+def test_a_run_trains_on_from_its_checkpoint(tmp_path):
+    """Its stored CPU times serve as the mark."""
+    run = copy_of("run-v1", tmp_path)
+    before = pd.read_csv(run / "seed-0/curves.csv")
+    weights = {name: (run / f"seed-0/{name}.npz").read_bytes() for name in ("untrained", "weights")}
+
+    assert d2du("train", "--resume", "--workers", 1, "--out", run) == 0
+
+    after = pd.read_csv(run / "seed-0/curves.csv")
+    assert after["step"].tolist() == [0, 108, 216, 324, 432]
+    pd.testing.assert_frame_equal(after.loc[before.index, before.columns], before)
+    assert (run / "seed-0/untrained.npz").read_bytes() == weights["untrained"]
+    assert (run / "seed-0/weights.npz").read_bytes() != weights["weights"]
+    assert d2du("solve", "--scenario", "small", "--method", f"ppo:weights={run}") == 0
