@@ -1,5 +1,6 @@
 import csv
 import json
+import shlex
 import shutil
 from pathlib import Path
 
@@ -11,7 +12,9 @@ from tensorboard.backend.event_processing.event_accumulator import EventAccumula
 
 from d2du_agents import cell_seeds, make_policy, solve
 from d2du_agents.cli.main import main
+from d2du_agents.experiment.stored import as_stored
 from d2du_agents.ppo import runs
+from d2du_agents.ppo.archive import read_archive, write_archive
 from d2du_agents.ppo.networks import Network, load_network, save_network
 from d2du_agents.ppo.recipe import make_recipe
 from d2du_agents.ppo.rollouts import rollout_env
@@ -124,6 +127,20 @@ def test_a_run_stored_in_version_1_resumes_and_plays(tmp_path):
     assert curve_steps(run) == [*stored, 324, 432]
 
 
+def test_a_setting_that_a_stored_run_lacks_means_its_default(tmp_path, capsys):
+    run = shutil.copytree(STORED_RUN, tmp_path / "run")
+    settings = json.loads((run / "settings.json").read_text())
+    header, state = read_archive(run / "seed-0/checkpoint.npz", "d2du checkpoint")
+    for stored in (settings, header["settings"]):
+        del stored["recipe"]["gamma"], stored["cells"]["scenario"]["shadowing_db"]
+    (run / "settings.json").write_text(json.dumps(settings))
+    write_archive(run / "seed-0/checkpoint.npz", "d2du checkpoint", header, state)
+    assert train(run, "--resume", "--shadowing-db", 6) == 2
+    assert "shadowing_db was 4.0, is now 6.0" in capsys.readouterr().err
+    assert train(run, "--resume") == 0
+    assert curve_steps(run)[-1] == 432
+
+
 def curve_steps(run):
     with (run / "seed-0/curves.csv").open() as file:
         return [int(point["step"]) for point in csv.DictReader(file)]
@@ -193,16 +210,32 @@ def test_bad_settings_are_named_before_anything_is_written(tmp_path, capsys, fla
     assert not list(tmp_path.iterdir())
 
 
-def test_it_trains_on_a_layout_and_on_instances(tmp_path):
-    layout = tmp_path / "devices.csv"
+@pytest.mark.parametrize("cells", ["--scenario small --gain-db -30", "--layout", "--instances"])
+def test_the_printed_command_evaluates_on_the_cells_trained_on(
+    tmp_path, monkeypatch, capsys, cells
+):
+    monkeypatch.chdir(tmp_path)
+    layout = Path("my devices.csv")
     layout.write_text("kind,x_m,y_m,rx_x_m,rx_y_m\nlte,90,0,,\nd2d,0,50,5,55\nd2d,9,-70,9,-60\n")
-    for seed in range(5):
-        save_instance(tmp_path / f"cells/{seed}.npz", generate(SMALL, seed))
-    for flag, path, n_users in (("--layout", layout, 3), ("--instances", tmp_path / "cells", 9)):
-        run = tmp_path / flag.strip("-")
-        assert train(run, flag, path, "--steps", 1, *QUICK) == 0
-        assert curve_steps(run) == [0, 4 * 3 * n_users]
-        assert train(run, "--resume") == 0
+    instances = [generate(SMALL, seed) for seed in range(5)]
+    for number, instance in enumerate(instances):
+        save_instance(f"cells/{number}.npz", instance)
+    source = cells.split() + {"--layout": [layout], "--instances": ["cells"]}.get(cells, [])
+    run = Path("shipped")  # on its own, that word names the shipped run
+    assert train(run, *source, "--steps", 1, *QUICK) == 0
+    assert curve_steps(run) == [0, 4 * 3 * (3 if cells == "--layout" else 9)]
+    printed = capsys.readouterr().out.splitlines()[-1]
+    assert train(run, "--resume") == 0
+    assert capsys.readouterr().out.splitlines()[-1] == printed
+
+    command = shlex.split(printed.partition("d2du ")[2])
+    assert Path(command[2]) == run and command[2] != "shipped" and "--rounds=3" in command
+    quick = "--methods greedy --cells 1 --no-bound --trade-off-cells 0 --workers 1 --out report"
+    assert main([*command, *quick.split()]) == 0
+    trained = json.loads((run / "settings.json").read_text())
+    evaluated = Path("report/settings.json").read_text()
+    for name in trained["cells"].keys() - {"split"}:
+        assert json.dumps(trained["cells"][name]) in json.dumps(json.loads(evaluated))
 
 
 def test_the_mix_varies_the_cells_and_siblings_share_one():
@@ -240,7 +273,7 @@ def test_exported_weights_choose_as_the_torch_policy_does(tmp_path, policy):
     with torch.no_grad():  # so that every layer matters
         for parameter in learner.model.policy.parameters():
             parameter += 0.1 * torch.randn_like(parameter)
-    save_network(tmp_path / "w.npz", Network(config.settings(), learner.actor_layers()))
+    save_network(tmp_path / "w.npz", Network(as_stored(config.settings()), learner.actor_layers()))
     assert_same_choices(learner.model, tmp_path / "w.npz", "small", listed=policy != "stock")
 
 

@@ -1,5 +1,6 @@
 """`d2du train`: train PPO agents, or go on with an interrupted run."""
 
+import os
 import shlex
 import sys
 from collections.abc import Iterable, Sequence
@@ -12,21 +13,21 @@ from rich.console import Console
 from rich.progress import Progress, TextColumn
 
 from d2du_agents.cli.flags import CellFlags, given, new_folder, optional_flags, parse
-from d2du_agents.experiment.stored import changes_in_words, versions
+from d2du_agents.experiment.stored import as_stored, changes_in_words, versions
 from d2du_agents.ppo import runs
 from d2du_agents.ppo.recipe import Recipe, make_recipe
 from d2du_agents.training.checkpoints import Checkpoint
+from d2du_agents.training.config import TrainingConfig
 from d2du_env import Scenario
-from d2du_env.support import whole_number
+from d2du_env.support import PRESETS, whole_number
 
 if TYPE_CHECKING:
-    from d2du_agents.training.config import TrainingConfig
-
     _RecipeFlags = object
 else:
     _RecipeFlags = optional_flags(Recipe)
 
 _RUNS = Path("runs")
+_Run = tuple[TrainingConfig, list[int], CellFlags]
 
 
 @dataclass(frozen=True)
@@ -51,29 +52,33 @@ class Flags:
 
 def main(arguments: Sequence[str]) -> None:
     flags = parse(Flags, "train", arguments)
-    from d2du_agents.training import loop as training
+    from d2du_agents.training import loop as training  # here, so that --help needs no torch
 
     if flags.workers is not None:
         whole_number("workers", flags.workers, 1)
     if flags.resume:
         run = flags.out or _latest_run()
-        config, seeds = _resumed(flags, run)
+        config, seeds, source = _resumed(flags, run)
     else:
         run = flags.out or new_folder(_RUNS, "ppo-")  # reports name a run by its folder
-        config, seeds = _started(flags, run, shlex.join(["d2du", "train", *arguments]))
+        config, seeds, source = _started(flags, run, shlex.join(["d2du", "train", *arguments]))
     checkpoints = training.last_checkpoints(run, config, seeds)
-    quoted = shlex.quote(str(run))
+    # Without the ./ these names would be read as a flag, or as the shipped run.
+    quoted = shlex.quote(f".{os.sep}" * str(run).startswith(("-", "shipped")) + str(run))
     print(f"Training in {run}. For the curves: tensorboard --logdir {quoted}", flush=True)
     try:
-        levels = training.baseline_levels(run, config)
-        listed = ", ".join(f"{method} {level:.1f}" for method, level in levels.items())
+        objectives = training.baseline_objectives(run, config)
+        listed = ", ".join(f"{method} {value:.1f}" for method, value in objectives.items())
         print(f"Objective on the validation cells: {listed}", flush=True)
         newer = training.train(
             run, config, checkpoints, workers=flags.workers, scheduler=flags.scheduler
         )
         latest = _with_progress(checkpoints, newer, config.recipe.steps)
     except KeyboardInterrupt:
-        print(f"\nTo go on: d2du train --resume --out {quoted}", file=sys.stderr)
+        print(
+            f"\nTo go on: d2du train --resume --out {quoted}{_as_flags(_files(flags.source))}",
+            file=sys.stderr,
+        )
         raise
     for checkpoint in latest:
         first, last = checkpoint.curves[0], checkpoint.curves[-1]
@@ -81,28 +86,46 @@ def main(arguments: Sequence[str]) -> None:
             f"Seed {checkpoint.seed}: {first['objective']:.1f} untrained, {last['objective']:.1f} "
             f"after {checkpoint.steps:,} steps and {last['training_s']:.0f} s of CPU time"
         )
-    print(f"To compare on test cells: d2du evaluate --runs {quoted}")
+    cells = _scenario_flags(config.cells.get("scenario")) | _files(source)
+    rounds = {"rounds": config.recipe.rounds} if config.recipe.rounds != Recipe().rounds else {}
+    print(
+        f"To compare with the baselines: d2du evaluate --runs {quoted}{_as_flags(cells | rounds)}"
+    )
 
 
-def _started(flags: Flags, run: Path, command: str) -> tuple["TrainingConfig", list[int]]:
-    from d2du_agents.training.config import TrainingConfig
+def _files(source: CellFlags) -> dict[str, str]:
+    paths = {"layout": source.layout, "instances": source.instances}
+    return {name: str(path.resolve()) for name, path in paths.items() if path}
 
+
+def _scenario_flags(scenario: Scenario | None) -> dict[str, Any]:
+    """The nearest preset, and the settings that differ from it."""
+    choices = [
+        {"scenario": name} | {key: v for key, v in scenario if v != getattr(preset, key)}
+        for name, preset in zip(PRESETS, map(Scenario.preset, PRESETS), strict=True)
+        if scenario
+    ]
+    return min(choices, key=len, default={})
+
+
+def _as_flags(values: dict[str, Any]) -> str:
+    words = (f"--{name.replace('_', '-')}={value}" for name, value in values.items())
+    return "".join(f" {shlex.quote(word)}" for word in words)
+
+
+def _started(flags: Flags, run: Path, command: str) -> _Run:
     seeds = [whole_number("a seed", seed, 0) for seed in flags.seeds or [0]]
     if len(set(seeds)) < len(seeds):
         raise ValueError("--seeds has a seed twice")
     recipe = make_recipe(**given(flags.recipe))
     config = TrainingConfig(recipe, flags.source.environment_arguments(), flags.device)
     config.learner(Checkpoint(seeds[0]))  # refuses a bad device or size before anything is written
-    paths = {name: getattr(flags.source, name) for name in ("layout", "instances")}
-    files = {name: str(path.resolve()) for name, path in paths.items() if path}
-    record = {"command": command, "seeds": seeds, "files": files, "versions": versions()}
-    runs.start_run(run, config.settings() | record)
-    return config, seeds
+    record = {"command": command, "seeds": seeds, "files": _files(flags.source)}
+    runs.start_run(run, as_stored(config.settings() | record | {"versions": versions()}))
+    return config, seeds, flags.source
 
 
-def _resumed(flags: Flags, run: Path) -> tuple["TrainingConfig", list[int]]:
-    from d2du_agents.training.config import TrainingConfig
-
+def _resumed(flags: Flags, run: Path) -> _Run:
     stored = runs.run_settings(run)
     try:
         recipe, seeds = Recipe(**stored["recipe"] | given(flags.recipe)), list(stored["seeds"])
@@ -118,7 +141,7 @@ def _resumed(flags: Flags, run: Path) -> tuple["TrainingConfig", list[int]]:
     wanted: dict[str, Any] = config.settings() | {"seeds": list(flags.seeds or seeds)}
     if change := changes_in_words({name: stored.get(name) for name in wanted}, wanted):
         raise ValueError(f"{run} was started with other settings ({change})")
-    return config, seeds
+    return config, seeds, source
 
 
 def _latest_run() -> Path:

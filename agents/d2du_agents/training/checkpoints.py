@@ -1,4 +1,4 @@
-"""Where one seed's training stands, in memory and on disk."""
+"""One seed's training state, in memory and on disk."""
 
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from d2du_agents.experiment.stored import changes_in_words
+from d2du_agents.experiment.stored import as_stored, changes_in_words
 from d2du_agents.ppo.archive import read_archive, write_archive
 
 _FORMAT = "d2du checkpoint"
@@ -22,7 +22,7 @@ class Checkpoint:
 
 
 def save_checkpoint(path: Path, checkpoint: Checkpoint, settings: dict[str, Any]) -> None:
-    header = vars(checkpoint) | {"settings": settings}
+    header = vars(checkpoint) | {"settings": as_stored(settings)}
     write_archive(path, _FORMAT, header, header.pop("state"))
 
 

@@ -1,20 +1,21 @@
-"""Training one seed from a checkpoint to the next. It touches no file, so any worker can do it."""
+"""A training configuration. It trains without touching a file, so any worker can run it."""
 
 import time
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from d2du_agents.experiment.cells import Cells, Point
+from d2du_agents.experiment.cells import Cells
+from d2du_agents.experiment.stored import as_stored
 from d2du_agents.ppo.agent import Ppo
-from d2du_agents.ppo.learner import Learner
 from d2du_agents.ppo.networks import Network
 from d2du_agents.ppo.recipe import Recipe
+from d2du_agents.seeds import cell_seeds
 from d2du_agents.training.checkpoints import Checkpoint
 from d2du_agents.training.curves import mean_scores
 from d2du_env import Instance
-from d2du_env.support import CellSource
+from d2du_env.support import CellSource, seeded_rng
 
 _CHECKPOINTS_IN_A_SHORT_RUN = 10
 _STATISTICS = ("approx_kl", "clip_fraction", "entropy_loss", "explained_variance", "value_loss")
@@ -34,20 +35,26 @@ class TrainingConfig:
             raise ValueError("mix varies a scenario, but instances are whole cells")
 
     def settings(self) -> dict[str, Any]:
-        """Everything that fixes the result but the seed, as JSON holds it."""
+        """Everything but the seed that fixes the result. `as_stored` makes JSON of it."""
+        cells = Cells(None, "validation", **self.cells)
         return {
-            "recipe": self.recipe.model_dump(mode="json"),
-            "cells": Cells(None, "validation", **self.cells).identity(),
+            "recipe": self.recipe,
+            "cells": cells.identity() | ({"scenario": cells.scenario} if cells.scenario else {}),
             "dimensions": list(CellSource(**self.cells).dimensions),
         }
 
     def validation_instances(self) -> list[Instance]:
         if "instances" in self.cells:
             return self._split_instances()[1]
-        cells = Cells(self.recipe.validation_cells, "validation", **self.cells)
-        return [cells.cell(Point(), seed).instance() for seed in cells.numbers]
+        source, seeds = (
+            CellSource(**self.cells),
+            cell_seeds("validation", self.recipe.validation_cells),
+        )
+        return [source.draw(seeded_rng(seed)) for seed in seeds]
 
-    def learner(self, checkpoint: Checkpoint) -> Learner:
+    def learner(self, checkpoint: Checkpoint) -> Any:
+        from d2du_agents.ppo.learner import Learner  # needs torch
+
         cells = {"instances": self._split_instances()[0]} if "instances" in self.cells else None
         learner = Learner(self.recipe, cells or self.cells, checkpoint.seed, self.device)
         if checkpoint.rollouts:
@@ -55,14 +62,14 @@ class TrainingConfig:
         return learner
 
     def advance(self, checkpoint: Checkpoint) -> tuple[Checkpoint, Network]:
-        """The next checkpoint and its network. A seed's first one is untrained."""
+        """Train for the steps between two checkpoints. A seed's first one is untrained."""
         recipe, learner = self.recipe, self.learner(checkpoint)
-        rollouts, steps = checkpoint.rollouts, checkpoint.steps
+        seed, rollouts, steps = checkpoint.seed, checkpoint.rollouts, checkpoint.steps
         point = {"step": steps, "training_s": 0.0}
         if checkpoint.curves:
-            stride = min(recipe.checkpoint_steps, -(-recipe.steps // _CHECKPOINTS_IN_A_SHORT_RUN))
+            between = min(recipe.checkpoint_steps, -(-recipe.steps // _CHECKPOINTS_IN_A_SHORT_RUN))
             started_s = time.process_time()
-            while steps < min(recipe.steps, (checkpoint.steps // stride + 1) * stride):
+            while steps < min(recipe.steps, (checkpoint.steps // between + 1) * between):
                 rollouts += 1
                 played, statistics = learner.learn(rollouts, steps)
                 steps += played
@@ -72,18 +79,14 @@ class TrainingConfig:
         layers = learner.actor_layers()
         if not all(np.isfinite(layer).all() for layer in layers.values()):
             raise ValueError("training diverged; lower learning_rate")
-        network = Network(self.settings() | {"seed": checkpoint.seed, "steps": steps}, layers)
+        network = Network(as_stored(self.settings()) | {"seed": seed, "steps": steps}, layers)
         episodes = Ppo(rounds=recipe.rounds).play(network, self.validation_instances(), seed=0)
         point |= mean_scores(map(episodes.score, range(episodes.n_cells)))
-        curves, state = [*checkpoint.curves, point], learner.state()
-        return replace(
-            checkpoint, rollouts=rollouts, steps=steps, curves=curves, state=state
-        ), network
+        curves = [*checkpoint.curves, point]
+        return Checkpoint(seed, rollouts, steps, curves, learner.state()), network
 
     def _split_instances(self) -> tuple[list[Instance], list[Instance]]:
         """Training and validation: the last fifth is held out, unless there are under five."""
         instances = list(self.cells["instances"])
         held_out = min(len(instances) // 5, self.recipe.validation_cells)
-        return (
-            (instances[:-held_out], instances[-held_out:]) if held_out else (instances, instances)
-        )
+        return instances[: len(instances) - held_out], instances[-held_out:]

@@ -1,12 +1,10 @@
 """Learning curves, for TensorBoard and as CSV."""
 
-import csv
-import io
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 import numpy as np
-from torch.utils.tensorboard import SummaryWriter
+import pandas as pd
 
 from d2du_env import Score
 from d2du_env.support import atomic_write
@@ -21,10 +19,12 @@ def mean_scores(scores: Iterable[Score]) -> dict[str, float]:
     return dict(zip(_SCORES, means.tolist(), strict=True))
 
 
-class Board:
+class TensorBoardLog:
     """One line in each TensorBoard chart. Opening it drops the events written before."""
 
     def __init__(self, folder: Path) -> None:
+        from torch.utils.tensorboard import SummaryWriter
+
         for events in folder.glob("events.out.tfevents.*"):
             events.unlink()
         self._writer = SummaryWriter(str(folder))
@@ -41,9 +41,5 @@ class Board:
 
 
 def save_curves(path: Path, points: _Points) -> None:
-    text = io.StringIO()
-    writer = csv.DictWriter(text, list(points[0] | points[-1]), lineterminator="\n")
-    writer.writeheader()
-    writer.writerows(points)
     with atomic_write(path) as file:
-        file.write(text.getvalue().encode())
+        pd.DataFrame(points).to_csv(file, index=False, lineterminator="\n")

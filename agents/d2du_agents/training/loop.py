@@ -1,4 +1,4 @@
-"""A training run: its seeds take turns on the workers, and this process writes every file."""
+"""A training run: workers train its seeds, and this process writes every file."""
 
 from collections import deque
 from collections.abc import Iterator, Sequence
@@ -11,7 +11,7 @@ from d2du_agents.ppo import runs
 from d2du_agents.ppo.networks import save_network
 from d2du_agents.training.checkpoints import Checkpoint, load_checkpoint, save_checkpoint
 from d2du_agents.training.config import TrainingConfig
-from d2du_agents.training.curves import Board, mean_scores, save_curves
+from d2du_agents.training.curves import TensorBoardLog, mean_scores, save_curves
 from d2du_env import score
 
 _BASELINES = ("greedy", "swap", "go", "best-gain", "noisy-gain")
@@ -38,28 +38,26 @@ def last_checkpoints(run: Path, config: TrainingConfig, seeds: Sequence[int]) ->
         if not path.exists() and path.with_name(runs.WEIGHTS).exists():
             raise ValueError(f"{path} is missing; {remedy}")
         try:
-            checkpoint = (
-                load_checkpoint(path, seed, settings) if path.exists() else Checkpoint(seed)
-            )
+            last = load_checkpoint(path, seed, settings) if path.exists() else Checkpoint(seed)
         except ValueError as error:
             raise ValueError(f"{error}; {remedy}") from None
         try:
-            config.learner(checkpoint)
+            config.learner(last)
         except (KeyError, RuntimeError):
             raise ValueError(f"{path}: the arrays do not fit the policy; {remedy}") from None
-        checkpoints.append(checkpoint)
+        checkpoints.append(last)
     return checkpoints
 
 
-def baseline_levels(run: Path, config: TrainingConfig) -> dict[str, float]:
+def baseline_objectives(run: Path, config: TrainingConfig) -> dict[str, float]:
     """Each baseline's objective on the validation cells. Draws them in TensorBoard as well."""
     instances, objectives = config.validation_instances(), {}
     for method in _BASELINES:
         options = {"rounds": config.recipe.rounds} if method.endswith("gain") else {}
-        level = mean_scores(score(cell, solve(method, cell, **options)) for cell in instances)
-        with closing(Board(run / runs.TENSORBOARD / method)) as board:
-            board.add([level | {"step": step} for step in (0, config.recipe.steps)])
-        objectives[method] = level["objective"]
+        means = mean_scores(score(cell, solve(method, cell, **options)) for cell in instances)
+        with closing(TensorBoardLog(run / runs.TENSORBOARD / method)) as board:
+            board.add([means | {"step": step} for step in (0, config.recipe.steps)])
+        objectives[method] = means["objective"]
     return objectives
 
 
@@ -78,7 +76,7 @@ def train(
         boards = {}
         for checkpoint in checkpoints:
             folder = runs.seed_folder(run / runs.TENSORBOARD, checkpoint.seed)
-            boards[checkpoint.seed] = stack.enter_context(closing(Board(folder)))
+            boards[checkpoint.seed] = stack.enter_context(closing(TensorBoardLog(folder)))
             boards[checkpoint.seed].add(checkpoint.curves)
         jobs, workers = _Jobs(waiting), 1 if len(waiting) <= 1 else workers
         finished = map_unordered(config.advance, jobs, workers=workers, scheduler=scheduler)
@@ -86,7 +84,7 @@ def train(
             folder = runs.seed_folder(run, checkpoint.seed)
             save_network(folder / (runs.WEIGHTS if checkpoint.steps else runs.UNTRAINED), network)
             save_curves(folder / runs.CURVES, checkpoint.curves)
-            # Last, so that a run which it calls finished has all its files.
+            # Last, so that a finished checkpoint implies that the other files are there.
             save_checkpoint(folder / runs.CHECKPOINT, checkpoint, settings)
             boards[checkpoint.seed].add(checkpoint.curves[-1:])
             if checkpoint.steps < steps:
