@@ -1,28 +1,29 @@
 """What every reader shares: errors that name the file, decoding text, format versions."""
 
-import codecs
+import math
 import os
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
 
 from d2du_env._checks import whole_number
 
 FilePath = str | os.PathLike[str]
-Shapes = dict[str, tuple[int, ...]]
-Choose = Callable[[Shapes], Iterable[str]]
 
 VERSION_KEY = "format_version"
 MAX_ARRAYS = 10_000
 MAX_TEXT_BYTES = 2**23
-
-_BYTE_ORDER_MARKS = {  # UTF-32's marks first, since one begins with UTF-16's
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
 _WORKBOOK_STARTS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+
+
+class StoredArray(NamedTuple):
+    """An array in an open file. Check its shape, then `read()` unpacks that much and no more."""
+
+    shape: tuple[int, ...]
+    read: Callable[[], np.ndarray]
 
 
 @contextmanager
@@ -34,6 +35,22 @@ def naming(path: FilePath) -> Iterator[None]:
         raise ValueError(f"{path}: {(error.strerror or str(error)).lower()}") from None
     except ValueError as error:
         raise ValueError(f"{path}: {error}") from None
+
+
+@contextmanager
+def refusing(message: str, *errors: type[Exception]) -> Iterator[None]:
+    """Turns a library's errors into a ValueError that a user can act on."""
+    try:
+        yield
+    except errors:
+        raise ValueError(message) from None
+
+
+def check_size(name: str, shape: tuple[int, ...], dtype: np.dtype, n_bytes: int) -> None:
+    if min(shape, default=0) < 0 or math.prod(shape) * max(dtype.itemsize, 1) != n_bytes:
+        raise ValueError(
+            f"the file is damaged: {name!r} claims shape {shape} but its size is {n_bytes:,} bytes"
+        )
 
 
 def check_version(version: object, newest: int) -> None:
@@ -58,8 +75,8 @@ def read_text(path: FilePath) -> str:
 
 
 def _encoding(content: bytes) -> str:
-    for mark, encoding in _BYTE_ORDER_MARKS.items():
-        if content.startswith(mark):
+    for encoding in ("utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be"):
+        if content.startswith("\ufeff".encode(encoding)):  # a byte-order mark
             return encoding
     if content.rstrip(b"\0").count(0) > len(content) / 8:  # UTF-16 pads ASCII with zeros
         return "utf-16-be" if content[::2].count(0) > content[1::2].count(0) else "utf-16-le"

@@ -3,6 +3,8 @@
 import difflib
 import math
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import MISSING, fields
 from pathlib import Path
 from typing import Any
@@ -10,9 +12,9 @@ from typing import Any
 import numpy as np
 
 from d2du_env._atomic import atomic_write
-from d2du_env.files.common import VERSION_KEY, Choose, FilePath, Shapes, check_version, naming
-from d2du_env.files.mat import read_mat
-from d2du_env.files.npz import read_npz
+from d2du_env.files.common import VERSION_KEY, FilePath, StoredArray, check_version, naming
+from d2du_env.files.mat import list_mat
+from d2du_env.files.npz import list_npz
 from d2du_env.radio import limits
 from d2du_env.radio.arrays import freeze
 from d2du_env.radio.instance import Instance, require_instance
@@ -24,7 +26,8 @@ MAX_FOLDER_BYTES = 2**33
 _SUFFIXES = (".npz", ".mat")
 _FIELDS = [field.name for field in fields(Instance)]
 _REQUIRED = [field.name for field in fields(Instance) if field.default is MISSING]
-_COUNTS = [field.name for field in fields(Instance) if field.type is int]
+_COUNTS = [VERSION_KEY, *(field.name for field in fields(Instance) if field.type is int)]
+_Shapes = dict[str, tuple[int, ...]]
 
 
 def save_instance(path: FilePath, instance: Instance, *, overwrite: bool = False) -> None:
@@ -39,26 +42,17 @@ def save_instance(path: FilePath, instance: Instance, *, overwrite: bool = False
             from scipy.io import savemat  # slow to import
 
             # MATLAB rounds any arithmetic that involves an integer type, so counts are doubles.
-            doubles = {name: float(arrays[name]) for name in [*_COUNTS, VERSION_KEY]}
+            doubles = {name: float(arrays[name]) for name in _COUNTS}
             savemat(file, arrays | doubles, oned_as="column")
 
 
 def load_instance(path: FilePath) -> Instance:
     """Read an .npz or .mat file that has an array for each field of `Instance`."""
-    versioned = _read(path, _choose_version)
-    with naming(path):
-        for version in versioned.values():
-            check_version(_whole(version), FORMAT_VERSION)
-    arrays = _read(path, _fitted_shapes)
-    with naming(path):
+    with _open_arrays(path) as arrays:
+        if VERSION_KEY in arrays:
+            check_version(_read(VERSION_KEY, arrays[VERSION_KEY], ()), FORMAT_VERSION)
         shapes = _fitted_shapes({name: array.shape for name, array in arrays.items()})
-        values = {
-            # Frozen and unshared, a large channel tensor is taken over without a copy.
-            name: freeze(array if array.shape == shapes[name] else array.reshape(shapes[name]))
-            for name, array in arrays.items()
-        }
-        given: dict[str, Any] = values | {name: _whole(values[name]) for name in _COUNTS}
-        return Instance(**given)
+        return Instance(**{name: _read(name, arrays[name], shapes[name]) for name in shapes})
 
 
 def load_instances(path: FilePath) -> list[Instance]:
@@ -67,16 +61,14 @@ def load_instances(path: FilePath) -> list[Instance]:
         raise ValueError(f"{path}: no such file or directory")
     if not Path(path).is_dir():
         return [load_instance(path)]
-    files = [
-        file
-        for file in Path(path).iterdir()
-        if file.suffix.lower() in _SUFFIXES and not file.name.startswith(".")
-    ]
+    visible = Path(path).glob("[!.]*")
+    files = [file for file in visible if file.suffix.lower() in _SUFFIXES]
     if not files:
         raise ValueError(f"{path}: the folder has no .npz or .mat file")
     n_bytes = 0
     for file in files:
-        n_bytes += _unpacked_bytes(file)
+        with _open_arrays(file) as arrays:
+            n_bytes += sum(8 * math.prod(arrays[name].shape) for name in arrays.keys() & _FIELDS)
         if n_bytes > MAX_FOLDER_BYTES:
             raise ValueError(
                 f"{path}: too large: the instances take more than the limit of "
@@ -92,21 +84,22 @@ def _suffix(path: FilePath) -> str:
     return suffix
 
 
-def _read(path: FilePath, choose: Choose) -> dict[str, np.ndarray]:
-    if _suffix(path) == ".mat":
-        return read_mat(path, choose=choose)
-    return read_npz(path, max_bytes=MAX_FILE_BYTES, choose=choose)
+@contextmanager
+def _open_arrays(path: FilePath) -> Iterator[dict[str, StoredArray]]:
+    is_mat = _suffix(path) == ".mat"
+    with naming(path), Path(path).open("rb") as file:
+        yield list_mat(file) if is_mat else list_npz(file, MAX_FILE_BYTES)
 
 
-def _unpacked_bytes(path: Path) -> int:
-    sizes: list[int] = []
-
-    def measure(shapes: Shapes) -> list[str]:
-        sizes.extend(8 * math.prod(shapes[name]) for name in _FIELDS if name in shapes)
-        return []
-
-    _read(path, measure)
-    return sum(sizes)
+def _read(name: str, stored: StoredArray, shape: tuple[int, ...]) -> Any:
+    if not shape and math.prod(stored.shape) != 1:
+        raise ValueError(f"{name} must be one number")
+    array = stored.read()
+    if name in _COUNTS:  # MATLAB's counts are doubles
+        count = array.item()
+        return int(count) if isinstance(count, float) and count.is_integer() else count
+    # Frozen and unshared, a large channel tensor is taken over without a copy.
+    return freeze(array if array.shape == shape else array.reshape(shape))
 
 
 def _natural_order(path: Path) -> tuple[list[Any], str]:
@@ -114,19 +107,7 @@ def _natural_order(path: Path) -> tuple[list[Any], str]:
     return [int(part) if index % 2 else part for index, part in enumerate(parts)], path.name
 
 
-def _whole(array: np.ndarray) -> Any:
-    """A single value, as an int if it is a whole number: MATLAB's counts are doubles."""
-    value = array.item()
-    return int(value) if isinstance(value, float) and value.is_integer() else value
-
-
-def _choose_version(shapes: Shapes) -> list[str]:
-    if math.prod(shapes.get(VERSION_KEY, ())) != 1:
-        raise ValueError(f"{VERSION_KEY} must be one number")
-    return [VERSION_KEY] if VERSION_KEY in shapes else []
-
-
-def _fitted_shapes(shapes: Shapes) -> Shapes:
+def _fitted_shapes(shapes: _Shapes) -> _Shapes:
     """The shape that `Instance` wants for each field in the file, if all of them fit."""
     _check_names(shapes)
     n_subchannels, n_users = _channel_size(shapes["received_mw"])
@@ -135,7 +116,7 @@ def _fitted_shapes(shapes: Shapes) -> Shapes:
         raise ValueError(
             f"access_point_xy_m is past the limit of {limits.MAX_ACCESS_POINTS:,} rows"
         )
-    wanted: Shapes = dict.fromkeys(_FIELDS, ()) | {
+    wanted: _Shapes = dict.fromkeys(_FIELDS, ()) | {
         "received_mw": (n_subchannels, n_users, n_users),
         "wifi_mw": (n_subchannels, n_users),
         "noise_mw": (n_subchannels,),
@@ -176,8 +157,8 @@ def _channel_size(shape: tuple[int, ...]) -> tuple[int, int]:
     return full[0], full[1]
 
 
-def _check_names(shapes: Shapes) -> None:
-    """Other arrays are left alone, since MATLAB saves a whole workspace, bar misspelt fields."""
+def _check_names(shapes: _Shapes) -> None:
+    """MATLAB saves a whole workspace, so other names are skipped unless they look misspelt."""
     absent = [name for name in _FIELDS if name not in shapes]
     for name in sorted(shapes.keys() - _FIELDS):
         if nearest := difflib.get_close_matches(name.lower(), absent, n=1, cutoff=0.85):

@@ -3,7 +3,7 @@
 import numpy as np
 
 from d2du_env.files.common import FilePath, naming
-from d2du_env.files.sheets import Row, Sheet
+from d2du_env.files.sheets import Spreadsheet, SpreadsheetRow
 from d2du_env.radio import limits
 from d2du_env.radio.placement import Layout
 
@@ -18,7 +18,7 @@ def load_layout(path: FilePath) -> Layout:
     positions: dict[str, list[list[float]]] = {"lte": [], "d2d": [], "ap": []}
     receivers = []
     with naming(path):
-        sheet = Sheet(path, ("kind", *_POSITION), _RECEIVER, _MAX_DEVICES)
+        sheet = Spreadsheet(path, ("kind", *_POSITION), _RECEIVER, _MAX_DEVICES)
         for row in sheet.rows:
             kind = row.cells["kind"].casefold()
             if kind not in positions:
@@ -42,7 +42,7 @@ def load_layout(path: FilePath) -> Layout:
         )
 
 
-def _metres(sheet: Sheet, row: Row, column: str) -> float:
+def _metres(sheet: Spreadsheet, row: SpreadsheetRow, column: str) -> float:
     if column in _RECEIVER and not row.cells[column]:
         raise row.error(column, "a d2d row needs its receiver's position")
     metres = sheet.number(row, column)
@@ -55,7 +55,7 @@ def _metres(sheet: Sheet, row: Row, column: str) -> float:
     return metres
 
 
-def _refuse_receiver(sheet: Sheet, row: Row) -> None:
+def _refuse_receiver(sheet: Spreadsheet, row: SpreadsheetRow) -> None:
     """A receiver here means a wrong kind or shifted columns. Zero is the base station."""
     for column in _RECEIVER:
         if row.cells[column].casefold() not in _BLANKS and sheet.number(row, column) != 0:

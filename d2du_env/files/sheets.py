@@ -5,13 +5,15 @@ import io
 import re
 import unicodedata
 from collections.abc import Iterator, Sequence
+from itertools import islice
 from typing import NamedTuple
 
 from d2du_env.files.common import FilePath, read_text
 
 _SEPARATORS = ",;\t| "
 _MAX_TITLE_ROWS = 1_000
-_MINUS_SIGNS = str.maketrans("−–", "--")
+# Full-width forms and minus signs. Unicode's own normalisation would turn 10² into 102.
+_TO_ASCII = str.maketrans("−–", "--") | {code + 0xFEE0: code for code in range(0x21, 0x7F)}
 _NUMBERS = {  # by decimal mark; the other mark, a space or an apostrophe may group thousands
     mark: re.compile(
         rf"[+-]?(?=[{mark}]?[0-9])([0-9]*|[1-9][0-9]{{0,2}}([{other} '’][0-9]{{3}})+)"
@@ -21,7 +23,7 @@ _NUMBERS = {  # by decimal mark; the other mark, a space or an apostrophe may gr
 }
 
 
-class Row(NamedTuple):
+class SpreadsheetRow(NamedTuple):
     number: int  # as a spreadsheet shows it, from 1
     cells: dict[str, str]
 
@@ -29,7 +31,7 @@ class Row(NamedTuple):
         return ValueError(f"row {self.number}, column {column}: {problem}")
 
 
-class Sheet:
+class Spreadsheet:
     """The rows under the header, which is the first row that names the `required` columns.
 
     An `optional` column that the file lacks reads as empty. Other columns are left out.
@@ -40,19 +42,17 @@ class Sheet:
     ) -> None:
         self._columns = [*required, *optional]
         self._separator, header, records = _find_header(read_text(path), required)
-        self.rows: list[Row] = []
-        for row in self._rows(header, records):
-            if len(self.rows) == max_rows:
-                raise ValueError(f"the file has more rows than the limit of {max_rows:,}")
-            self.rows.append(row)
+        self.rows = list(islice(self._rows(header, records), max_rows + 1))
+        if len(self.rows) > max_rows:
+            raise ValueError(f"the file has more rows than the limit of {max_rows:,}")
         self._decimal_mark = self._find_decimal_mark()
 
-    def number(self, row: Row, column: str) -> float:
+    def number(self, row: SpreadsheetRow, column: str) -> float:
         text = row.cells[column]
         readings = _readings(text)
         if not readings:
             raise row.error(column, f"{text[:40]!r} is not a number" if text else "it is empty")
-        if _is_ambiguous(readings):
+        if len(set(readings.values())) > 1:
             if self._decimal_mark is None or self._decimal_mark not in text:
                 low, high = sorted(readings.values(), key=abs)
                 raise row.error(
@@ -63,7 +63,9 @@ class Sheet:
             return readings[self._decimal_mark]
         return next(iter(readings.values()))
 
-    def _rows(self, header: list[str], records: Iterator[tuple[int, list[str]]]) -> Iterator[Row]:
+    def _rows(
+        self, header: list[str], records: Iterator[tuple[int, list[str]]]
+    ) -> Iterator[SpreadsheetRow]:
         keys = [_key(cell) for cell in header]
         for column in self._columns:
             if keys.count(_key(column)) > 1:
@@ -83,7 +85,7 @@ class Sheet:
                     f"row {number} has more values than the header has columns; a value that "
                     f"holds a {self._separator!r}, such as a decimal comma, needs quotes"
                 )
-            yield Row(number, cells)
+            yield SpreadsheetRow(number, cells)
 
     def _find_decimal_mark(self) -> str | None:
         """The mark that settles values such as 1,234, if the file shows which it is."""
@@ -104,14 +106,12 @@ def _find_header(
     fewest_missing = list(required)
     for separator in _SEPARATORS:
         records = _records(text, separator)
-        for number, record in records:
+        for _, record in islice(records, _MAX_TITLE_ROWS + 1):
             keys = set(map(_key, record))
             missing = [column for column in required if _key(column) not in keys]
             if not missing:
                 return separator, record, records
             fewest_missing = min(fewest_missing, missing, key=len)
-            if number > _MAX_TITLE_ROWS:
-                break
     raise ValueError(
         f"found no header row with the columns {', '.join(required)}"
         + (f"; {' and '.join(fewest_missing)} is missing" if len(fewest_missing) == 1 else "")
@@ -131,19 +131,11 @@ def _is_comment(record: list[str]) -> bool:
 
 
 def _tidy(cell: str) -> str:
-    """Without padding, invisible characters, or the typographer's digits and minus signs."""
+    """With plain spaces, digits and signs, and without padding or invisible characters."""
     if not cell.isascii():
-        cell = "".join(
-            unicodedata.normalize("NFKC", character) if _is_variant(character) else character
-            for character in cell.translate(_MINUS_SIGNS)
-            if unicodedata.category(character) != "Cf"
-        )
+        visible = (character for character in cell if unicodedata.category(character) != "Cf")
+        cell = re.sub(r"\s", " ", "".join(visible).translate(_TO_ASCII))
     return cell.strip()
-
-
-def _is_variant(character: str) -> bool:
-    """A full-width form or an unusual space. Normalising all would turn 10² into 102."""
-    return unicodedata.decomposition(character).startswith("<wide>") or character.isspace()
 
 
 def _key(name: str) -> str:
@@ -158,7 +150,3 @@ def _readings(text: str) -> dict[str, float]:
         for mark, pattern in _NUMBERS.items()
         if pattern.fullmatch(text)
     }
-
-
-def _is_ambiguous(readings: dict[str, float]) -> bool:
-    return len(set(readings.values())) > 1

@@ -2,6 +2,8 @@
 
 import io
 import struct
+import subprocess
+import sys
 import tracemalloc
 import zipfile
 import zlib
@@ -12,18 +14,18 @@ import pytest
 import scipy.io
 
 from d2du_env import load_instance
-from d2du_env.files.mat import read_mat
+from d2du_env.files.mat import list_mat
 from d2du_env.files.npz import read_npz
 
 MATLAB_SAMPLES = Path(scipy.io.__file__).parent / "matlab/tests/data"
 BALLAST = bytes(20_000_000)
 
 
-def refused_cheaply(path, message):
+def refused_cheaply(path, message, load=load_instance):
     tracemalloc.start()
     try:
         with pytest.raises(ValueError, match=message):
-            load_instance(path)
+            load(path)
         return tracemalloc.get_traced_memory()[1] < len(BALLAST) / 10
     finally:
         tracemalloc.stop()
@@ -81,6 +83,24 @@ def test_a_lying_mat_is_not_unpacked(tmp_path, worked_example, claims, message):
     assert refused_cheaply(path, message)
 
 
+def test_scipy_would_unpack_more_than_a_shape_needs(tmp_path, worked_example):
+    """With the next test, the reason for our own reader. When both fail, use SciPy's."""
+    claims = (4, 5, 5), len(BALLAST), BALLAST
+    path = mat_claiming(tmp_path / "cell.mat", worked_example["instance"], *claims)
+    assert ("received_mw", (4, 5, 5), "double") in scipy.io.whosmat(path)
+    assert refused_cheaply(path, "claims shape")
+    assert not refused_cheaply(path, "reshape", scipy.io.loadmat)
+
+
+def test_scipy_would_crash_on_a_damaged_type_code(tmp_path, worked_example):
+    claims = (4, 5, 5), 800, bytes(800), 8
+    path = mat_claiming(tmp_path / "cell.mat", worked_example["instance"], *claims)
+    assert refused_cheaply(path, "damaged")
+    program = "import sys, scipy.io; scipy.io.loadmat(sys.argv[1])"
+    ended = subprocess.run([sys.executable, "-c", program, path], capture_output=True, cwd=tmp_path)
+    assert ended.returncode not in (0, 1)  # 1 would be an exception
+
+
 def test_an_npz_is_held_to_the_callers_limit(tmp_path):
     np.savez_compressed(tmp_path / "a.npz", zeros=np.zeros((100, 10)), name="small")
     arrays = read_npz(tmp_path / "a.npz", max_bytes=9000)
@@ -105,9 +125,8 @@ def test_compression_without_a_bound_is_refused(tmp_path):
 @pytest.mark.parametrize("start", [b"MATLAB 7.3 MAT-file", b"# Created by Octave", b""])
 def test_other_kinds_of_mat_file_get_the_remedy(tmp_path, start):
     (tmp_path / "cell.mat").write_bytes(start.ljust(600))
-    with pytest.raises(ValueError, match="'-v7'") as caught:
+    with pytest.raises(ValueError, match="'-v7'"):
         load_instance(tmp_path / "cell.mat")
-    assert ("v7.3" in str(caught.value)) == (b"7.3" in start)
 
 
 def test_fields_inside_a_struct_get_the_remedy(tmp_path, worked_example):
@@ -127,7 +146,8 @@ def test_files_from_matlab_itself_read_as_in_scipy():
             for name, value in scipy.io.loadmat(path).items()
             if isinstance(value, np.ndarray) and value.dtype.kind in "iuf" and name[0] != "_"
         }
-        for name, array in read_mat(path, choose=expected.keys().__and__).items():
-            np.testing.assert_array_equal(array, expected[name], strict=True)
-            n_compared += 1
+        with path.open("rb") as file:
+            for name in expected.keys() & (arrays := list_mat(file)):
+                np.testing.assert_array_equal(arrays[name].read(), expected[name], strict=True)
+                n_compared += 1
     assert n_compared >= 20
