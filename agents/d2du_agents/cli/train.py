@@ -3,23 +3,22 @@
 import os
 import shlex
 import sys
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import tyro
-from rich.console import Console
-from rich.progress import Progress, TextColumn
 
 from d2du_agents.cli.flags import CellFlags, given, new_folder, optional_flags, parse
 from d2du_agents.experiment.stored import as_stored, changes_in_words, versions
 from d2du_agents.ppo import runs
 from d2du_agents.ppo.recipe import Recipe, make_recipe
+from d2du_agents.training import loop as training
 from d2du_agents.training.checkpoints import Checkpoint
 from d2du_agents.training.config import TrainingConfig
 from d2du_env import Scenario
-from d2du_env.support import PRESETS, whole_number
+from d2du_env.support import whole_number
 
 if TYPE_CHECKING:
     _RecipeFlags = object
@@ -52,8 +51,6 @@ class Flags:
 
 def main(arguments: Sequence[str]) -> None:
     flags = parse(Flags, "train", arguments)
-    from d2du_agents.training import loop as training  # here, so that --help needs no torch
-
     if flags.workers is not None:
         whole_number("workers", flags.workers, 1)
     if flags.resume:
@@ -62,7 +59,7 @@ def main(arguments: Sequence[str]) -> None:
     else:
         run = flags.out or new_folder(_RUNS, "ppo-")  # reports name a run by its folder
         config, seeds, source = _started(flags, run, shlex.join(["d2du", "train", *arguments]))
-    checkpoints = training.last_checkpoints(run, config, seeds)
+    latest = {seed: training.last_checkpoint(run, config, seed) for seed in seeds}
     # Without the ./ these names would be read as a flag, or as the shipped run.
     quoted = shlex.quote(f".{os.sep}" * str(run).startswith(("-", "shipped")) + str(run))
     print(f"Training in {run}. For the curves: tensorboard --logdir {quoted}", flush=True)
@@ -70,42 +67,27 @@ def main(arguments: Sequence[str]) -> None:
         objectives = training.baseline_objectives(run, config)
         listed = ", ".join(f"{method} {value:.1f}" for method, value in objectives.items())
         print(f"Objective on the validation cells: {listed}", flush=True)
-        newer = training.train(
-            run, config, checkpoints, workers=flags.workers, scheduler=flags.scheduler
-        )
-        latest = _with_progress(checkpoints, newer, config.recipe.steps)
+        for new in training.train(run, config, latest, flags.workers, flags.scheduler):
+            done = f"seed {new.seed}: {new.steps:,} of {config.recipe.steps:,} steps"
+            print(f"{done}, objective {new.curves[-1]['objective']:.1f}", file=sys.stderr)
     except KeyboardInterrupt:
-        print(
-            f"\nTo go on: d2du train --resume --out {quoted}{_as_flags(_files(flags.source))}",
-            file=sys.stderr,
-        )
+        moved = _as_flags(_files(flags.source))
+        print(f"\nTo go on: d2du train --resume --out {quoted}{moved}", file=sys.stderr)
         raise
-    for checkpoint in latest:
+    for checkpoint in latest.values():
         first, last = checkpoint.curves[0], checkpoint.curves[-1]
         print(
             f"Seed {checkpoint.seed}: {first['objective']:.1f} untrained, {last['objective']:.1f} "
             f"after {checkpoint.steps:,} steps and {last['training_s']:.0f} s of CPU time"
         )
-    cells = _scenario_flags(config.cells.get("scenario")) | _files(source)
-    rounds = {"rounds": config.recipe.rounds} if config.recipe.rounds != Recipe().rounds else {}
-    print(
-        f"To compare with the baselines: d2du evaluate --runs {quoted}{_as_flags(cells | rounds)}"
-    )
+    same = {name: v for name, v in config.cells.get("scenario", ()) if v != dict(Scenario())[name]}
+    same |= _files(source) | config.recipe.model_dump(include={"rounds"}, exclude_defaults=True)
+    print(f"To compare with the baselines: d2du evaluate --runs {quoted}{_as_flags(same)}")
 
 
 def _files(source: CellFlags) -> dict[str, str]:
     paths = {"layout": source.layout, "instances": source.instances}
     return {name: str(path.resolve()) for name, path in paths.items() if path}
-
-
-def _scenario_flags(scenario: Scenario | None) -> dict[str, Any]:
-    """The nearest preset, and the settings that differ from it."""
-    choices = [
-        {"scenario": name} | {key: v for key, v in scenario if v != getattr(preset, key)}
-        for name, preset in zip(PRESETS, map(Scenario.preset, PRESETS), strict=True)
-        if scenario
-    ]
-    return min(choices, key=len, default={})
 
 
 def _as_flags(values: dict[str, Any]) -> str:
@@ -149,25 +131,3 @@ def _latest_run() -> Path:
     if not started:
         raise FileNotFoundError(f"there is no run in {_RUNS}/ to resume; name one with --out")
     return max(started, key=lambda path: path.stat().st_mtime).parent
-
-
-def _with_progress(
-    checkpoints: Sequence[Checkpoint], newer: Iterable[Checkpoint], steps: int
-) -> list[Checkpoint]:
-    """A bar per seed on a terminal, or a line per checkpoint in a log. Returns each seed's last."""
-    console, latest = Console(stderr=True), {old.seed: old for old in checkpoints}
-    columns = (*Progress.get_default_columns(), TextColumn("{task.fields[status]}"))
-    with Progress(*columns, console=console, disable=not console.is_terminal) as bars:
-        tasks = {
-            seed: bars.add_task(f"seed {seed}", total=steps, completed=old.steps, status="")
-            for seed, old in latest.items()
-        }
-        for checkpoint in newer:
-            latest[checkpoint.seed] = checkpoint
-            status = (
-                f"{checkpoint.steps:,} steps, objective {checkpoint.curves[-1]['objective']:.1f}"
-            )
-            bars.update(tasks[checkpoint.seed], completed=checkpoint.steps, status=status)
-            if not console.is_terminal:
-                print(f"seed {checkpoint.seed}: {status}", file=sys.stderr, flush=True)
-    return list(latest.values())

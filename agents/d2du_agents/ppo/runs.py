@@ -63,8 +63,5 @@ def run_settings(folder: Path) -> dict[str, Any]:
     except (ValueError, KeyError, TypeError):
         raise ValueError(f"{path} is damaged") from None
     if header != _HEADER:
-        raise ValueError(
-            f"{path} is a {header['format']} of format version {header['version']}, and this "
-            f"release resumes a {_HEADER['format']} of version {_HEADER['version']}"
-        )
+        raise ValueError(f"{path} holds {header}, and this release resumes {_HEADER}")
     return dict(settings)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -19,25 +20,21 @@ def mean_scores(scores: Iterable[Score]) -> dict[str, float]:
     return dict(zip(_SCORES, means.tolist(), strict=True))
 
 
-class TensorBoardLog:
-    """One line in each TensorBoard chart. Opening it drops the events written before."""
+def new_board(folder: Path) -> Any:
+    """One line in each TensorBoard chart, in place of the events written before."""
+    from torch.utils.tensorboard import SummaryWriter
 
-    def __init__(self, folder: Path) -> None:
-        from torch.utils.tensorboard import SummaryWriter
+    for events in folder.glob("events.out.tfevents.*"):
+        events.unlink()
+    return SummaryWriter(str(folder))
 
-        for events in folder.glob("events.out.tfevents.*"):
-            events.unlink()
-        self._writer = SummaryWriter(str(folder))
 
-    def add(self, points: _Points) -> None:
-        for point in points:
-            for name in point.keys() - {"step"}:
-                group = "validation" if name in _SCORES else "train"
-                self._writer.add_scalar(f"{group}/{name}", point[name], point["step"])
-        self._writer.flush()
-
-    def close(self) -> None:
-        self._writer.close()
+def draw(board: Any, points: _Points) -> None:
+    for point in points:
+        for name in point.keys() - {"step"}:
+            group = "validation" if name in _SCORES else "train"
+            board.add_scalar(f"{group}/{name}", point[name], point["step"])
+    board.flush()
 
 
 def save_curves(path: Path, points: _Points) -> None:
