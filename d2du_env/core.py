@@ -2,6 +2,7 @@
 """The compiled core as `d2du_agents` builds its solvers on it. It is not public."""
 
 from d2du_env.allocation import moves, penalty, rates, turns
+from d2du_env.allocation.batches import one_cell
 from d2du_env.allocation.compiler import inline, kernel, routine
 from d2du_env.allocation.episodes import DEFAULT_ROUNDS, MAX_ROUNDS, Episodes
 from d2du_env.allocation.feasibility import as_allocation, feasible_allocation, served_quotas
@@ -17,17 +18,10 @@ from d2du_env.allocation.state import (
     cell_of,
     new_state,
     seat_of,
-    state_at,
 )
 from d2du_env.allocation.stepping import WAIT
 from d2du_env.envs.observations import ALL, Observation, Observer
 from d2du_env.envs.shortlister import DEFAULT_SIZE, MAX_SIZE, Shortlister
 from d2du_env.radio.generator import draw_instance
 from d2du_env.radio.instance import Dimensions, dimensions_of, require_instance
-from d2du_env.shortlist.features import (
-    CELL_FEATURES,
-    CELL_UNIT,
-    RATE_UNIT,
-    ROW_FEATURES,
-    TURN_FEATURES,
-)
+from d2du_env.shortlist import features

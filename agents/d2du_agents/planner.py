@@ -18,7 +18,7 @@ import numpy as np
 
 from d2du_agents.policy import EnvPolicy
 from d2du_env import Instance
-from d2du_env.core import NOBODY, NOTHING, Move, State, inline, kernel, state_at, turns
+from d2du_env.core import NOBODY, NOTHING, Move, State, inline, kernel, one_cell, turns
 from d2du_env.support import episodes_of
 
 
@@ -60,7 +60,7 @@ def _closest_action(
     states: State, gains: np.ndarray, user: int, plan: np.ndarray, served: np.ndarray
 ) -> tuple[int, int]:
     """The action and its change in the distance. Of equally close ones, the one that gains most."""
-    state = state_at(states, 0)
+    state = one_cell(states, 0)
     best, best_change = -1, 0
     for action in range(len(gains)):
         if not np.isfinite(gains[action]):

@@ -6,6 +6,7 @@ import numpy as np
 
 from d2du_env._checks import whole_number
 from d2du_env.allocation import stepping
+from d2du_env.allocation.batches import one_cell
 from d2du_env.allocation.scoring import Score, score_cell
 from d2du_env.allocation.state import Cell, cell_of, new_state
 from d2du_env.radio import limits
@@ -44,12 +45,8 @@ class Episodes:
 
     def check(self, instance: Instance) -> Instance:
         """The instance, if it has this batch's dimensions."""
-        for name, given, own in zip(
-            Dimensions._fields,
-            dimensions_of(require_instance(instance)),
-            self.dimensions,
-            strict=True,
-        ):
+        dimensions = dimensions_of(require_instance(instance))
+        for name, given, own in zip(Dimensions._fields, dimensions, self.dimensions, strict=True):
             if given != own:
                 raise ValueError(
                     f"the instance has {name} = {given} but the environment's spaces are for "
@@ -69,7 +66,7 @@ class Episodes:
         return stepping.step_cells(self.cells, self.states, self.play)
 
     def score(self, index: int) -> Score:
-        cell = Cell(*(field[index] for field in self.cells))
+        cell = one_cell(self.cells, index)
         return score_cell(self.instances[index], cell, self.states.allocation[index])
 
     def _store(self, index: int, instance: Instance) -> None:

@@ -10,16 +10,8 @@ import math
 import numpy as np
 
 from d2du_env.allocation import penalty, rates
-from d2du_env.allocation.compiler import inline, routine
-from d2du_env.allocation.state import (
-    ILLEGAL,
-    NOBODY,
-    NOTHING,
-    Cell,
-    Move,
-    State,
-    seat_of,
-)
+from d2du_env.allocation.compiler import inline, kernel, routine
+from d2du_env.allocation.state import ILLEGAL, NOBODY, NOTHING, Cell, Move, State, seat_of
 
 
 @inline
@@ -44,28 +36,25 @@ def holding_gain(cell: Cell, state: State, move: Move) -> float:
         return 0.0
     if not may_hold(state, user, more_held, more_unlicensed):
         return ILLEGAL
-    wakes = _sign_change(state.n_held[user], more_held)
-    enters = _sign_change(state.n_unlicensed[user], more_unlicensed)
+    admitted = sign_change(state.n_held[user], more_held)
+    enters = sign_change(state.n_unlicensed[user], more_unlicensed)
     partner_enters = 0
     if partner == NOBODY:
-        if wakes != 0:
+        if admitted != 0:
             return ILLEGAL
     else:
         if not may_hold(state, partner, -more_held, -more_unlicensed):
             return ILLEGAL
-        # The number served of each kind is fixed: one user wakes only as its like falls silent.
-        if wakes + _sign_change(state.n_held[partner], -more_held) != 0:
+        # A silent user is admitted only in place of one of its own kind.
+        if admitted + sign_change(state.n_held[partner], -more_held) != 0:
             return ILLEGAL
-        if wakes != 0 and (user < cell.n_lte) != (partner < cell.n_lte):
+        if admitted != 0 and (user < cell.n_lte) != (partner < cell.n_lte):
             return ILLEGAL
-        partner_enters = _sign_change(state.n_unlicensed[partner], -more_unlicensed)
-    added_m = enters * state.marginal_penalty_m[user]
+        partner_enters = sign_change(state.n_unlicensed[partner], -more_unlicensed)
+    partner_m = state.marginal_penalty_m[partner]
     if enters != 0 and partner_enters != 0:
-        state.n_unlicensed[user] += more_unlicensed
-        added_m += partner_enters * penalty.marginal_penalty_m(cell, state.n_unlicensed, partner)
-        state.n_unlicensed[user] -= more_unlicensed
-    else:
-        added_m += partner_enters * state.marginal_penalty_m[partner]
+        partner_m = penalty.marginal_penalty_m(cell, state.n_unlicensed, partner, user)
+    added_m = enters * state.marginal_penalty_m[user] + partner_enters * partner_m
     return -cell.wifi_sensitivity * added_m
 
 
@@ -85,7 +74,8 @@ def may_hold(state: State, user: int, more_held: int, more_unlicensed: int) -> b
 
 
 @inline
-def _sign_change(count: int, more: int) -> int:
+def sign_change(count: int, more: int) -> int:
+    """1 if the count rises from zero, -1 if it falls to zero, else 0."""
     return int(count + more > 0) - int(count > 0)
 
 
@@ -104,14 +94,14 @@ def apply_move(cell: Cell, state: State, move: Move) -> None:
         if subchannel != NOTHING:
             _refresh_subchannel(cell, state, subchannel)
     _, more_unlicensed = holding_change(cell, move)
-    if _sign_change(state.n_unlicensed[move.user], -more_unlicensed) != 0 or (
+    if sign_change(state.n_unlicensed[move.user], -more_unlicensed) != 0 or (
         move.partner != NOBODY
-        and _sign_change(state.n_unlicensed[move.partner], more_unlicensed) != 0
+        and sign_change(state.n_unlicensed[move.partner], more_unlicensed) != 0
     ):
-        _refresh_presence(cell, state)
+        _refresh_marginal_penalties(cell, state)
 
 
-@routine
+@kernel
 def rebuild(cell: Cell, state: State) -> None:
     """Derive the rest of the state from `state.allocation`, which must fit Vs and Vu."""
     n_users, n_subchannels = state.allocation.shape
@@ -124,7 +114,7 @@ def rebuild(cell: Cell, state: State) -> None:
             if state.allocation[user, subchannel]:
                 _seat(cell, state, user, subchannel)
         _refresh_subchannel(cell, state, subchannel)
-    _refresh_presence(cell, state)
+    _refresh_marginal_penalties(cell, state)
 
 
 @routine
@@ -177,17 +167,17 @@ def _refresh_subchannel(cell: Cell, state: State, subchannel: int) -> None:
     for seat, user in enumerate(group):
         state.link_rate[subchannel, seat] = rates.link_rate(cell, subchannel, group, user, NOBODY)
         rate += state.link_rate[subchannel, seat]
-    rates.replacement_products(cell, subchannel, group, table, state.scratch)
-    for seat in range(len(table)):
-        gains = table[seat]
+    products = state.scratch[0]
+    rates.replacement_products(cell, subchannel, group, products[: len(table)], state.scratch[1])
+    for seat, leaver in enumerate(state.seats[subchannel]):
+        gains, product = table[seat], products[seat]
         if seat > len(group):
             gains.fill(ILLEGAL)
             continue
-        for column in range(len(gains)):
-            gains[column] = width * math.log2(gains[column]) - rate
         for user in range(NOBODY, len(gains) - 1):
-            if gains[user] == np.inf:
-                leaver = state.seats[subchannel, seat]
+            if product[user] < np.inf:
+                gains[user] = width * math.log2(product[user]) - rate
+            else:
                 gains[user] = rates.replacement_rate(cell, subchannel, group, leaver, user) - rate
         forbid_joiners(cell, subchannel, group, seat, gains)
 
@@ -208,6 +198,6 @@ def forbid_joiners(
 
 
 @routine
-def _refresh_presence(cell: Cell, state: State) -> None:
+def _refresh_marginal_penalties(cell: Cell, state: State) -> None:
     for user in range(len(state.marginal_penalty_m)):
         state.marginal_penalty_m[user] = penalty.marginal_penalty_m(cell, state.n_unlicensed, user)

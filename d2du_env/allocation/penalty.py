@@ -1,7 +1,8 @@
 """The paper's Wi-Fi penalty, in metres.
 
 A user on the unlicensed band pays its least weight beside any other such user, or its disc's
-diameter if none overlaps it. `n_unlicensed` [U] counts each user's unlicensed subchannels.
+diameter if none overlaps it. `n_unlicensed` [U] counts each user's unlicensed subchannels, and
+`switched` is a user to count as having entered the band or left it since.
 """
 
 import numpy as np
@@ -11,25 +12,29 @@ from d2du_env.allocation.state import NOBODY, Cell
 
 
 @inline
-def own_penalty_m(cell: Cell, n_unlicensed: np.ndarray, user: int, ignoring: int) -> float:
+def own_penalty_m(
+    cell: Cell, n_unlicensed: np.ndarray, user: int, ignoring: int, switched: int = NOBODY
+) -> float:
     """What the user pays, or would pay, on the unlicensed band."""
     for neighbour in cell.neighbours[user]:
         if neighbour == NOBODY:
             break
-        if n_unlicensed[neighbour] > 0 and neighbour != ignoring:
+        if (n_unlicensed[neighbour] > 0) != (neighbour == switched) and neighbour != ignoring:
             return cell.weight_m[user, neighbour]
     return cell.weight_m[user, user]
 
 
 @inline
-def marginal_penalty_m(cell: Cell, n_unlicensed: np.ndarray, user: int) -> float:
+def marginal_penalty_m(
+    cell: Cell, n_unlicensed: np.ndarray, user: int, switched: int = NOBODY
+) -> float:
     """The total penalty with the user on the unlicensed band, less the total without it."""
-    added_m = own_penalty_m(cell, n_unlicensed, user, NOBODY)
+    added_m = own_penalty_m(cell, n_unlicensed, user, NOBODY, switched)
     for neighbour in cell.neighbours[user]:
         if neighbour == NOBODY:
             break
-        if n_unlicensed[neighbour] > 0:
-            without_m = own_penalty_m(cell, n_unlicensed, neighbour, user)
+        if (n_unlicensed[neighbour] > 0) != (neighbour == switched):
+            without_m = own_penalty_m(cell, n_unlicensed, neighbour, user, switched)
             added_m += min(0.0, cell.weight_m[neighbour, user] - without_m)
     return added_m
 

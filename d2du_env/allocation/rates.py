@@ -29,10 +29,8 @@ def interference_noise_mw(
 @inline
 def link_rate(cell: Cell, subchannel: int, group: np.ndarray, user: int, leaver: int) -> float:
     """The rate that the user has, or would have, in the group once `leaver` has left it."""
-    sinr = cell.signal_mw[subchannel, user] / interference_noise_mw(
-        cell, subchannel, group, user, leaver
-    )
-    return cell.width[subchannel] * math.log2(1.0 + sinr)
+    total_mw = interference_noise_mw(cell, subchannel, group, user, leaver)
+    return cell.width[subchannel] * math.log2(1.0 + cell.signal_mw[subchannel, user] / total_mw)
 
 
 @routine
@@ -51,16 +49,16 @@ def replacement_products(
             scratch[seat, user] = received_mw[user, group[seat]]
     for seat in range(min(len(group) + 1, len(products))):
         leaver = group[seat] if seat < len(group) else NOBODY
-        product = products[seat]
+        product, at_joiner_mw = products[seat], scratch[-1]
         for user in range(n_users):
-            product[user] = cell.floor_mw[subchannel, user]
+            at_joiner_mw[user] = cell.floor_mw[subchannel, user]
         for stayer in group:
             if stayer != leaver:
                 from_stayer_mw = received_mw[stayer]
                 for user in range(n_users):
-                    product[user] += from_stayer_mw[user]
+                    at_joiner_mw[user] += from_stayer_mw[user]
         for user in range(n_users):
-            product[user] = 1.0 + signal_mw[user] / product[user]
+            product[user] = 1.0 + signal_mw[user] / at_joiner_mw[user]
         product[NOBODY] = 1.0
         for place, stayer in enumerate(group):
             if stayer != leaver:

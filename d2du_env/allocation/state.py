@@ -45,7 +45,7 @@ class State(NamedTuple):
     # [S, Vs, U + 1] change in the subchannel's rate if that user, or NOBODY, had that seat
     seat_gain: np.ndarray
     marginal_penalty_m: np.ndarray  # [U] total penalty with the user unlicensed, less that without
-    scratch: np.ndarray  # [at least Vs + 1 and 6, U + 1]
+    scratch: np.ndarray  # [2, Vs + 2, U + 1] working space: nothing in it lasts
 
 
 class Move(NamedTuple):
@@ -95,39 +95,7 @@ def new_state(dimensions: Dimensions, *batch: int) -> State:
         link_rate=np.zeros((*batch, n_subchannels, n_seats)),
         seat_gain=np.zeros((*batch, n_subchannels, n_seats, n_users + 1)),
         marginal_penalty_m=np.zeros((*batch, n_users)),
-        scratch=np.zeros((*batch, max(n_seats + 1, 6), n_users + 1)),
-    )
-
-
-@inline
-def cell_at(cells: Cell, index: int) -> Cell:
-    return Cell(
-        cells.n_lte[index],
-        cells.n_licensed[index],
-        cells.wifi_sensitivity[index],
-        cells.received_mw[index],
-        cells.signal_mw[index],
-        cells.floor_mw[index],
-        cells.width[index],
-        cells.may_use_unlicensed[index],
-        cells.weight_m[index],
-        cells.neighbours[index],
-    )
-
-
-@inline
-def state_at(states: State, index: int) -> State:
-    return State(
-        states.allocation[index],
-        states.seats[index],
-        states.load[index],
-        states.held[index],
-        states.n_held[index],
-        states.n_unlicensed[index],
-        states.link_rate[index],
-        states.seat_gain[index],
-        states.marginal_penalty_m[index],
-        states.scratch[index],
+        scratch=np.zeros((*batch, 2, n_seats + 2, n_users + 1)),
     )
 
 

@@ -5,14 +5,18 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from d2du_env.allocation import turns
+from d2du_env.allocation.batches import one_cell
 from d2du_env.allocation.compiler import kernel, routine
-from d2du_env.allocation.state import ILLEGAL, NOBODY, NOTHING, Cell, State, cell_at, state_at
+from d2du_env.allocation.state import ILLEGAL, NOBODY, NOTHING, Cell, State
 from d2du_env.radio.instance import Dimensions
 
 MAX_GAIN = 1e4  # observed gains are clipped here; rewards are not
 RATE_SCALE = 20.0  # bit/s/Hz
 MAX_SCALED_RATE = 10.0
 NEVER = -(10**9)
+_PROGRESS = np.dtype(
+    (np.record, [(name, np.float32) for name in ("round", "user", "admitting", "changed")])
+)
 
 # In place of an action:
 BEGIN = -1  # start the cell's episode from its allocation
@@ -20,7 +24,7 @@ WAIT = -2  # leave the cell alone
 
 
 class Play(NamedTuple):
-    """Where each cell's episode stands, and what its agent is shown. A actions."""
+    """Where each cell's episode stands, and what its agent observes. A actions."""
 
     turn: np.ndarray  # of turns.TURN
     action: np.ndarray
@@ -32,7 +36,7 @@ class Play(NamedTuple):
     mask: np.ndarray  # [A]
     link_rate: np.ndarray  # [S × Vs]
     acting_user: np.ndarray  # [U]
-    progress: np.ndarray  # [4]
+    progress: np.ndarray  # [4] the fields of _PROGRESS
 
 
 def new_play(dimensions: Dimensions, n_cells: int) -> Play:
@@ -57,29 +61,30 @@ def step_cells(cells: Cell, states: State, play: Play) -> int:
     """Play `play.action` in every cell. Returns how many episodes this ended."""
     n_ended = 0
     for index in range(len(play.action)):
-        action, turn = play.action[index], play.turn[index]
+        cell, state, own = one_cell(cells, index), one_cell(states, index), one_cell(play, index)
+        action, turn = own.action, own.turn
         if action == WAIT:
             continue
-        cell, state = cell_at(cells, index), state_at(states, index)
-        play.illegal[index] = action != BEGIN and not play.mask[index, action]
+        play.illegal[index] = action != BEGIN and not own.mask[action]
         if action == BEGIN:
             turns.begin(cell, state, turn)
-            play.changed_at[index].fill(NEVER)
+            own.changed_at.fill(NEVER)
             play.reward[index] = 0.0
         else:
             if play.illegal[index]:
                 action = turns.PASS
-                while not play.mask[index, action]:
+                while not own.mask[action]:
                     action += 1
-            play.reward[index] = play.exact_gain[index, action]
+            play.reward[index] = own.exact_gain[action]
             step = turn.round * len(state.n_held) + turn.user
             turns.play(cell, state, turn, action)
-            _stamp_links(play.changed_at[index], turn.last_move, step)
+            _stamp_links(own.changed_at, turn.last_move, step)
             n_ended += turn.done
-        turns.fill_gains(cell, state, turn, play.exact_gain[index])
-        _show_actions(play.exact_gain[index], play.gain[index], play.mask[index])
-        _show_rates(state.link_rate, play.link_rate[index])
-        _show_turn(turn, play.acting_user[index], play.progress[index])
+        turns.fill_gains(cell, state, turn, own.exact_gain)
+        _observe_actions(own.exact_gain, own.gain, own.mask)
+        for seat, rate in enumerate(state.link_rate.flat):
+            own.link_rate[seat] = min(MAX_SCALED_RATE, rate * (1 / RATE_SCALE))
+        _observe_turn(turn, own.acting_user, own.progress)
     return n_ended
 
 
@@ -92,7 +97,7 @@ def _stamp_links(changed_at: np.ndarray, move: np.ndarray, step: int) -> None:
 
 
 @routine
-def _show_actions(exact_gain: np.ndarray, gain: np.ndarray, mask: np.ndarray) -> None:
+def _observe_actions(exact_gain: np.ndarray, gain: np.ndarray, mask: np.ndarray) -> None:
     for action in range(len(exact_gain)):
         value = exact_gain[action]
         mask[action] = value != ILLEGAL
@@ -100,16 +105,9 @@ def _show_actions(exact_gain: np.ndarray, gain: np.ndarray, mask: np.ndarray) ->
 
 
 @routine
-def _show_rates(link_rate: np.ndarray, shown: np.ndarray) -> None:
-    for seat in range(len(shown)):
-        shown[seat] = min(MAX_SCALED_RATE, link_rate.flat[seat] * (1 / RATE_SCALE))
-
-
-@routine
-def _show_turn(turn: Any, acting_user: np.ndarray, progress: np.ndarray) -> None:
+def _observe_turn(turn: Any, acting_user: np.ndarray, progress: np.ndarray) -> None:
     acting_user.fill(0.0)
     acting_user[turn.user] = 1.0
-    progress[0] = turn.round / turn.rounds
-    progress[1] = turn.user / len(acting_user)
-    progress[2] = turn.admitting
-    progress[3] = turn.changed
+    shown = progress.view(_PROGRESS)[0]
+    shown.round, shown.user = turn.round / turn.rounds, turn.user / len(acting_user)
+    shown.admitting, shown.changed = turn.admitting, turn.changed

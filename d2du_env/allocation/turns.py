@@ -111,15 +111,9 @@ def _fill_admission_gains(cell: Cell, state: State, user: int, gains: np.ndarray
 @inline
 def _fill_move_gains(cell: Cell, state: State, user: int, gains: np.ndarray) -> None:
     """`moves.move_gain` for every action, with each of its three parts computed once."""
-    n_subchannels, n_seats = state.seats.shape
     n_takes = state.seats.size + 1
-    # The row that gives nothing holds the take's part alone until the other rows have used it.
-    take_gains = gains[1:n_takes]
-    for subchannel in range(n_subchannels):
-        for seat in range(n_seats):
-            take_gains[subchannel * n_seats + seat] = state.seat_gain[subchannel, seat, user]
     gains[(state.n_held[user] + 1) * n_takes :] = ILLEGAL
-    holding_gains, no_gains = state.scratch[0:2], state.scratch[2]
+    holding_gains, no_gains = state.scratch[0, :2], state.scratch[1, 0]
     no_gains.fill(0.0)
     last_band = -2
     for give in range(state.n_held[user], -1, -1):
@@ -134,7 +128,7 @@ def _fill_move_gains(cell: Cell, state: State, user: int, gains: np.ndarray) -> 
         else:
             row[0] = moves.move_gain(cell, state, Move(user, given, NOTHING, NOBODY))
             partner_gains = state.seat_gain[given, seat_of(state, given, user)]
-        _fill_takes(cell, state, take_gains, partner_gains, holding_gains, row[1:])
+        _fill_takes(cell, state, user, partner_gains, holding_gains, row[1:])
 
 
 @inline
@@ -159,7 +153,7 @@ def _fill_holding_gains(
 def _fill_takes(
     cell: Cell,
     state: State,
-    take_gains: np.ndarray,
+    user: int,
     partner_gains: np.ndarray,
     holding_gains: np.ndarray,
     row: np.ndarray,
@@ -169,4 +163,5 @@ def _fill_takes(
         band = int(subchannel >= cell.n_licensed)
         for seat in range(n_seats):
             take, partner = subchannel * n_seats + seat, state.seats[subchannel, seat]
-            row[take] = take_gains[take] + partner_gains[partner] + holding_gains[band, partner]
+            take_gain = state.seat_gain[subchannel, seat, user]
+            row[take] = take_gain + partner_gains[partner] + holding_gains[band, partner]

@@ -10,7 +10,7 @@ from d2du_env.allocation.episodes import Episodes
 from d2du_env.envs.observations import ALL, Observation
 from d2du_env.shortlist.features import MAX_FEATURE
 from d2du_env.shortlist.prices import new_market
-from d2du_env.shortlist.rows import fill_sheets, new_sheet
+from d2du_env.shortlist.rows import fill_shortlists, new_shortlists
 
 DEFAULT_SIZE = 16
 MAX_SIZE = 256
@@ -23,7 +23,8 @@ class Shortlister:
         self.n_rows = 1 + whole_number("the shortlist's size", size, 1, MAX_SIZE)
         self._episodes = episodes
         self._markets = new_market(episodes.dimensions, episodes.n_cells)
-        self._sheet = new_sheet(episodes.dimensions, episodes.n_cells, self.n_rows)
+        self._lists = new_shortlists(episodes.dimensions, episodes.n_cells, self.n_rows)
+        self.actions, self.mask = self._lists.actions, self._lists.mask
         self.space = spaces.Dict(
             {
                 name: spaces.Box(-MAX_FEATURE, MAX_FEATURE, shown.shape, dtype=np.float32)
@@ -31,23 +32,15 @@ class Shortlister:
             }
         )
 
-    @property
-    def actions(self) -> np.ndarray:
-        return self._sheet.actions
-
-    @property
-    def mask(self) -> np.ndarray:
-        return self._sheet.mask
-
     def refresh(self, *, afresh: bool = False) -> None:
         """`afresh` is for a caller that has missed steps, and perhaps a change of cell."""
-        episodes, sheet = self._episodes, self._sheet
-        fill_sheets(episodes.cells, episodes.states, episodes.play, self._markets, sheet, afresh)
+        episodes, markets, lists = self._episodes, self._markets, self._lists
+        fill_shortlists(episodes.cells, episodes.states, episodes.play, markets, lists, afresh)
 
     def __call__(self, which: Any) -> Observation:
-        sheet = self._sheet
+        lists = self._lists
         return {
-            "cell": sheet.cell[which].copy(),
-            "rows": sheet.rows[which].reshape((len(sheet.rows), -1) if which is ALL else -1).copy(),
-            "turn": sheet.turn[which].copy(),
+            "cell": lists.cell[which].copy(),
+            "rows": lists.rows[which].reshape((len(lists.rows), -1) if which is ALL else -1).copy(),
+            "turn": lists.turn[which].copy(),
         }

@@ -1,4 +1,4 @@
-"""The features themselves. Each function fills its columns in the order of `features.py`."""
+"""The values of the features that `features.py` names."""
 
 from typing import Any, NamedTuple
 
@@ -6,24 +6,9 @@ import numpy as np
 
 from d2du_env.allocation import penalty
 from d2du_env.allocation.compiler import inline, routine
-from d2du_env.allocation.state import (
-    NOBODY,
-    NOTHING,
-    Cell,
-    Move,
-    State,
-    seat_of,
-)
-from d2du_env.shortlist.features import (
-    CELL_UNIT,
-    GIVE_COLUMN,
-    MAX_FEATURE,
-    PARTNER_COLUMN,
-    RATE_UNIT,
-    TAKE_COLUMN,
-    USER_COLUMN,
-)
-from d2du_env.shortlist.outlook import Trial, outlook_after, outlook_now, rough_log2
+from d2du_env.allocation.state import NOBODY, NOTHING, Cell, Move, State, seat_of
+from d2du_env.shortlist.features import CELL_UNIT, RATE_UNIT
+from d2du_env.shortlist.outlook import fast_log2, outlook_after
 from d2du_env.shortlist.prices import LICENSED, UNLICENSED, Market, band_of
 
 _PER_RATE = 1 / RATE_UNIT
@@ -35,7 +20,7 @@ class View(NamedTuple):
     cell: Cell
     state: State
     market: Market
-    trial: Trial
+    seats: np.ndarray
     fading: np.ndarray
     outlook: np.ndarray
     changed_at: np.ndarray
@@ -47,28 +32,28 @@ def fill_fading(cell: Cell, fading: np.ndarray) -> None:
     n_subchannels, n_users = cell.signal_mw.shape
     for user in range(n_users):
         for subchannel in range(n_subchannels):
-            fading[user, subchannel] = rough_log2(cell.signal_mw[subchannel, user])
+            fading[user, subchannel] = fast_log2(cell.signal_mw[subchannel, user])
         typical = fading[user].sum() / n_subchannels
         for subchannel in range(n_subchannels):
             fading[user, subchannel] -= typical
 
 
 @routine
-def describe_move(view: View, move: Move, gain: float, row: np.ndarray) -> None:
+def describe_move(view: View, move: Move, gain: float, row: Any) -> None:
     user, partner = move.user, move.partner
-    take = _describe_side(view, (move.take, partner, user), row[TAKE_COLUMN:])
-    give = _describe_side(view, (move.give, user, partner), row[GIVE_COLUMN:])
-    row[0] = gain * _PER_RATE
-    row[1] = (gain - take.rate_gain - give.rate_gain) * _PER_RATE
-    row[2] = (take.price_gain + give.price_gain) * _PER_RATE
-    row[3] = (take.outlook_gain + give.outlook_gain) * _PER_RATE
-    row[4] = (take.priced_outlook_gain + give.priced_outlook_gain) * _PER_RATE
-    row[5] = (take.fading_gain + give.fading_gain) * _PER_RATE
-    row[6] = (take.next_gain + give.next_gain) * _PER_RATE
+    take = _describe_side(view, (move.take, partner, user), row["take"])
+    give = _describe_side(view, (move.give, user, partner), row["give"])
+    row.gain = gain * _PER_RATE
+    row.penalty_gain = (gain - take.rate_gain - give.rate_gain) * _PER_RATE
+    row.price_gain = (take.price_gain + give.price_gain) * _PER_RATE
+    row.outlook_gain = (take.outlook_gain + give.outlook_gain) * _PER_RATE
+    row.priced_outlook_gain = (take.priced_outlook_gain + give.priced_outlook_gain) * _PER_RATE
+    row.fading_gain = (take.fading_gain + give.fading_gain) * _PER_RATE
+    row.next_gain = (take.next_gain + give.next_gain) * _PER_RATE
     if partner != NOBODY:
         n_users = len(view.state.n_held)
-        row[7] = (partner - user) % n_users / n_users
-        _describe_user(view, partner, row[PARTNER_COLUMN:])
+        row.partner_wait = (partner - user) % n_users / n_users
+        _describe_user(view, partner, row.partner)
 
 
 class _Side(NamedTuple):
@@ -83,7 +68,7 @@ class _Side(NamedTuple):
 
 
 @routine
-def _describe_side(view: View, change: tuple[int, int, int], shown: np.ndarray) -> _Side:
+def _describe_side(view: View, change: tuple[int, int, int], shown: Any) -> _Side:
     subchannel, leaver, joiner = change
     if subchannel == NOTHING:
         return _Side(0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
@@ -91,23 +76,23 @@ def _describe_side(view: View, change: tuple[int, int, int], shown: np.ndarray) 
     seat = seat_of(state, subchannel, leaver)
     rate_gain = state.seat_gain[subchannel, seat, joiner]
     price_gain = view.market.price[band, leaver] - view.market.price[band, joiner]
-    follow_up, priced = view.outlook[subchannel, 0], view.outlook[subchannel, 1]
-    after = outlook_after(view.cell, state, view.market, view.trial, change)
-    shown[0] = 1.0
-    shown[1] = band
-    shown[2] = state.load[subchannel] / state.seats.shape[1]
-    shown[3] = rate_gain * _PER_RATE
-    shown[4] = (rate_gain + price_gain) * _PER_RATE
-    shown[5] = follow_up * _PER_RATE
-    shown[6] = priced * _PER_RATE
-    shown[7] = after.follow_up * _PER_RATE
-    shown[8] = after.priced * _PER_RATE
-    shown[9] = after.runner_up * _PER_RATE
-    shown[10] = view.fading[joiner, subchannel] / 2
-    shown[11] = view.fading[leaver, subchannel] / 2
-    shown[12] = _recency(view, joiner, subchannel)
-    shown[13] = _recency(view, leaver, subchannel)
-    shown[14] = state.link_rate[subchannel, seat] * _PER_RATE / 2
+    follow_up, priced = view.outlook[subchannel]
+    after = outlook_after(view.cell, state, view.market, change, view.seats)
+    shown.present = 1.0
+    shown.unlicensed = band
+    shown.load = state.load[subchannel] / state.seats.shape[1]
+    shown.rate_gain = rate_gain * _PER_RATE
+    shown.priced_gain = (rate_gain + price_gain) * _PER_RATE
+    shown.follow_up_before = follow_up * _PER_RATE
+    shown.priced_before = priced * _PER_RATE
+    shown.follow_up = after.follow_up * _PER_RATE
+    shown.priced = after.priced * _PER_RATE
+    shown.runner_up = after.runner_up * _PER_RATE
+    shown.joiner_fading = view.fading[joiner, subchannel] / 2
+    shown.leaver_fading = view.fading[leaver, subchannel] / 2
+    shown.joiner_recency = _recency(view, joiner, subchannel)
+    shown.leaver_recency = _recency(view, leaver, subchannel)
+    shown.leaver_rate = state.link_rate[subchannel, seat] * _PER_RATE / 2
     return _Side(
         rate_gain,
         price_gain,
@@ -134,68 +119,54 @@ def _recency(view: View, user: int, subchannel: int) -> float:
 
 
 @routine
-def _describe_user(view: View, user: int, shown: np.ndarray) -> None:
+def _describe_user(view: View, user: int, shown: Any) -> None:
     state, market = view.state, view.market
     n_held, n_unlicensed = state.n_held[user], state.n_unlicensed[user]
-    shown[0] = 1.0
-    shown[1] = user < view.cell.n_lte
-    shown[2] = min(state.held.shape[1] - n_held, 3) / 2
-    shown[3] = min(n_held - n_unlicensed, 4) / 2
-    shown[4] = min(n_unlicensed, 4) / 2
-    shown[5] = (
-        rough_log2(1.0 + max(0.0, view.cell.wifi_sensitivity * state.marginal_penalty_m[user])) / 3
-    )
-    for band in (LICENSED, UNLICENSED):
-        shown[6 + band] = market.price[band, user] * _PER_RATE / 2
-        shown[8 + band] = max(-8.0, market.best_join[band, user] - market.price[band, user]) / 4
+    shown.present = 1.0
+    shown.lte = user < view.cell.n_lte
+    shown.spare = min(state.held.shape[1] - n_held, 3) / 2
+    shown.licensed_links = min(n_held - n_unlicensed, 4) / 2
+    shown.unlicensed_links = min(n_unlicensed, 4) / 2
+    cost = view.cell.wifi_sensitivity * state.marginal_penalty_m[user]
+    shown.penalty = fast_log2(1.0 + max(0.0, cost)) / 3
+    price, best_join = market.price[:, user], market.best_join[:, user]
+    shown.licensed_price = price[LICENSED] * _PER_RATE / 2
+    shown.unlicensed_price = price[UNLICENSED] * _PER_RATE / 2
+    shown.licensed_join = max(-8.0, best_join[LICENSED] - price[LICENSED]) / 4
+    shown.unlicensed_join = max(-8.0, best_join[UNLICENSED] - price[UNLICENSED]) / 4
 
 
 @routine
-def describe_turn(view: View, turn: Any, best_gain: float, shown: np.ndarray) -> None:
+def describe_turn(view: View, turn: Any, best_gain: float, shown: Any) -> None:
     rounds_left = turn.rounds - view.step / len(view.state.n_held)
-    shown[0] = 1.0 - rounds_left / turn.rounds
-    shown[1] = max(0.0, 1.0 - rounds_left / 4)
-    shown[2] = max(0.0, 1.0 - rounds_left / 1.5)
-    shown[3] = turn.admitting
-    shown[4] = max(-2.0, best_gain * _PER_RATE)
-    _describe_user(view, turn.user, shown[USER_COLUMN:])
+    shown.time = 1.0 - rounds_left / turn.rounds
+    shown.last_rounds = max(0.0, 1.0 - rounds_left / 4)
+    shown.last_round = max(0.0, 1.0 - rounds_left / 1.5)
+    shown.admitting = turn.admitting
+    shown.best_gain = max(-2.0, best_gain * _PER_RATE)
+    _describe_user(view, turn.user, shown.user)
 
 
 @routine
-def describe_cell(view: View, shown: np.ndarray) -> None:
-    """Totals per subchannel, for a critic. Fills `view.outlook` on the way."""
+def describe_cell(view: View, shown: Any) -> None:
+    """Totals per subchannel, for a critic."""
     cell, state = view.cell, view.state
     cost = cell.wifi_sensitivity * penalty.total_penalty_m(cell, state.n_unlicensed)
     fading = follow_up = positive_follow_up = priced = positive_priced = spare_price = 0.0
     for subchannel in range(len(state.load)):
-        now = outlook_now(cell, state, view.market, subchannel)
-        view.outlook[subchannel, 0], view.outlook[subchannel, 1] = now.follow_up, now.priced
-        follow_up += now.follow_up
-        positive_follow_up += max(0.0, now.follow_up)
-        priced += now.priced
-        positive_priced += max(0.0, now.priced)
+        own_follow_up, own_priced = view.outlook[subchannel]
+        follow_up += own_follow_up
+        positive_follow_up += max(0.0, own_follow_up)
+        priced += own_priced
+        positive_priced += max(0.0, own_priced)
         for user in state.seats[subchannel]:
             fading += view.fading[user, subchannel]
     for user, n_held in enumerate(state.n_held):
         price = min(view.market.price[LICENSED, user], view.market.price[UNLICENSED, user])
         spare_price += (state.held.shape[1] - n_held) * max(0.0, price)
-    totals = (
-        state.link_rate.sum() - cost,
-        cost,
-        float(state.load.sum()),
-        fading,
-        follow_up,
-        positive_follow_up,
-        priced,
-        positive_priced,
-        spare_price,
-    )
-    for column, total in enumerate(totals):
-        shown[column] = total / (len(state.load) * CELL_UNIT)
-    clip(shown.flat, len(shown))
-
-
-@inline
-def clip(features: Any, count: int) -> None:
-    for place in range(count):
-        features[place] = min(MAX_FEATURE, max(-MAX_FEATURE, features[place]))
+    unit = len(state.load) * CELL_UNIT
+    shown.objective, shown.penalty = (state.link_rate.sum() - cost) / unit, cost / unit
+    shown.links, shown.fading = state.load.sum() / unit, fading / unit
+    shown.follow_up, shown.positive_follow_up = follow_up / unit, positive_follow_up / unit
+    shown.priced, shown.positive_priced = priced / unit, positive_priced / unit
+    shown.spare_price = spare_price / unit

@@ -18,55 +18,52 @@ class Outlook(NamedTuple):
     runner_up: float  # the same, in another seat
 
 
-class Trial(NamedTuple):
-    """Room to try a group out."""
-
-    group: np.ndarray  # [Vs]
-    seat_gain: np.ndarray  # [Vs, U + 1]
-
-
 @routine
 def outlook_now(cell: Cell, state: State, market: Market, subchannel: int) -> Outlook:
     group = state.seats[subchannel][: state.load[subchannel]]
-    return _outlook(market, band_of(cell, subchannel), group, state.seat_gain[subchannel], NOBODY)
+    band, table = band_of(cell, subchannel), state.seat_gain[subchannel]
+    return _outlook(market, band, group, table, NOBODY, state.scratch[0, 0])
 
 
 @routine
 def outlook_after(
-    cell: Cell, state: State, market: Market, trial: Trial, change: tuple[int, int, int]
+    cell: Cell, state: State, market: Market, change: tuple[int, int, int], seats: np.ndarray
 ) -> Outlook:
-    """`change` is the subchannel, who leaves it and who joins. Undoing it does not count."""
+    """`change` is the subchannel, who leaves it and who joins. Undoing it does not count.
+
+    `seats` is working space for the new group.
+    """
     subchannel, leaver, joiner = change
     load = 0
     for user in state.seats[subchannel]:
         if user != leaver and user != NOBODY:
-            trial.group[load] = user
+            seats[load] = user
             load += 1
     if joiner != NOBODY:
-        trial.group[load] = joiner
+        seats[load] = joiner
         if joiner < cell.n_lte:  # an LTE user has seat 0
-            trial.group[load] = trial.group[0]
-            trial.group[0] = joiner
+            seats[0], seats[load] = joiner, seats[0]
         load += 1
-    group, table = trial.group[:load], trial.seat_gain
-    rates.replacement_products(cell, subchannel, group, table, state.scratch)
+    group, products, table = seats[:load], state.scratch[0, : len(seats)], state.scratch[1]
+    rates.replacement_products(cell, subchannel, group, products, state.scratch[1])
     width, product = cell.width[subchannel], 1.0
     for user in group:
         total_mw = rates.interference_noise_mw(cell, subchannel, group, user, NOBODY)
         product *= 1.0 + cell.signal_mw[subchannel, user] / total_mw
-    rate = width * rough_log2(product)
-    for seat in range(min(load + 1, len(table))):
+    rate = width * fast_log2(product)
+    for seat in range(min(load + 1, len(seats))):
         gains = table[seat]
         for column in range(len(gains)):
-            gains[column] = width * rough_log2(gains[column]) - rate
+            gains[column] = width * fast_log2(products[seat, column]) - rate
         moves.forbid_joiners(cell, subchannel, group, seat, gains)
         if leaver != NOBODY or (seat < load and group[seat] == joiner):
             gains[leaver] = ILLEGAL
-    return _outlook(market, band_of(cell, subchannel), group, table, joiner)
+    band = band_of(cell, subchannel)
+    return _outlook(market, band, group, table[: len(seats)], joiner, state.scratch[0, 0])
 
 
 @inline
-def rough_log2(value: float) -> float:
+def fast_log2(value: float) -> float:
     """Within 0.001, from the bits of a positive float. Unlike `math.log2`, it vectorises."""
     bits = np.float64(value).view(np.int64)
     fraction = (bits & (2**52 - 1)) * 2.0**-52
@@ -76,16 +73,17 @@ def rough_log2(value: float) -> float:
 
 @inline
 def _outlook(
-    market: Market, band: int, group: np.ndarray, seat_gain: np.ndarray, newcomer: int
+    market: Market, band: int, group: np.ndarray, table: np.ndarray, newcomer: int, best: np.ndarray
 ) -> Outlook:
+    """`table` is the group's `seat_gain`, and `best` is working space for each user."""
     follow_up = priced = runner_up = _FLOOR
-    price, best = market.price[band], market.per_user
+    price = market.price[band]
     best.fill(_FLOOR)
-    for seat in range(min(len(group) + 1, len(seat_gain))):
+    for seat in range(min(len(group) + 1, len(table))):
         leaver = group[seat] if seat < len(group) else NOBODY
-        gains, knock_on = seat_gain[seat], market.knock_on[band, leaver]
+        gains, exchange_gain = table[seat], market.exchange_gain[band, leaver]
         for joiner in range(len(best)):
-            best[joiner] = larger(best[joiner], gains[joiner] + knock_on[joiner])
+            best[joiner] = larger(best[joiner], gains[joiner] + exchange_gain[joiner])
         if leaver == NOBODY:  # NOBODY for NOBODY is no change
             gain = largest_difference(gains[:-1], price[:-1])
         elif leaver != newcomer:

@@ -27,9 +27,8 @@ class Market(NamedTuple):
     best_join: np.ndarray  # [band, U + 1] the most that a new link adds, at these prices
     worst_keep: np.ndarray  # [band, U + 1] the least that a present link adds
     change_gain: np.ndarray  # [band given, band taken, U + 1] the penalty's part, or ILLEGAL
-    # [band, leaver, joiner] the best gain elsewhere when the joiner takes the leaver's seat
-    knock_on: np.ndarray
-    per_user: np.ndarray  # [U + 1] scratch
+    # [band, leaver, joiner] the rest of the best move in which the joiner takes the leaver's seat
+    exchange_gain: np.ndarray
 
 
 def new_market(dimensions: Dimensions, n_cells: int) -> Market:
@@ -39,20 +38,7 @@ def new_market(dimensions: Dimensions, n_cells: int) -> Market:
         best_join=np.zeros((n_cells, 3, columns)),
         worst_keep=np.zeros((n_cells, 3, columns)),
         change_gain=np.zeros((n_cells, 3, 3, columns)),
-        knock_on=np.zeros((n_cells, 2, columns, columns)),
-        per_user=np.zeros((n_cells, columns)),
-    )
-
-
-@inline
-def market_at(markets: Market, index: int) -> Market:
-    return Market(
-        markets.price[index],
-        markets.best_join[index],
-        markets.worst_keep[index],
-        markets.change_gain[index],
-        markets.knock_on[index],
-        markets.per_user[index],
+        exchange_gain=np.zeros((n_cells, 2, columns, columns)),
     )
 
 
@@ -82,11 +68,10 @@ def update(cell: Cell, state: State, market: Market) -> None:
     _value_links(cell, state, market)
     for user in range(len(state.n_held)):
         for band in (LICENSED, UNLICENSED):
-            market.price[band, user] += _PRICE_STEP * (
-                _fair_price(market, user, band) - market.price[band, user]
-            )
+            shortfall = _clearing_price(market, user, band) - market.price[band, user]
+            market.price[band, user] += _PRICE_STEP * shortfall
     for band in (LICENSED, UNLICENSED):
-        _fill_knock_on(cell, state, market, band)
+        _fill_exchange_gain(cell, state, market, band)
 
 
 @routine
@@ -124,22 +109,23 @@ def _value_links(cell: Cell, state: State, market: Market) -> None:
 
 
 @inline
-def _fair_price(market: Market, user: int, band: int) -> float:
-    if_freed, to_free = ILLEGAL, MAX_PRICE
+def _clearing_price(market: Market, user: int, band: int) -> float:
+    """Halfway between the worth of the user's best new link and that of its worst present one."""
+    best_new, worst_held = ILLEGAL, MAX_PRICE
     for other in range(3):
         joining = _PENALTY_SHARE * market.change_gain[band, other, user]
-        if_freed = larger(if_freed, market.best_join[other, user] + joining)
+        best_new = larger(best_new, market.best_join[other, user] + joining)
         dropping = _PENALTY_SHARE * market.change_gain[other, band, user]
-        to_free = min(to_free, market.worst_keep[other, user] - dropping)
-    price = to_free if if_freed == ILLEGAL else (if_freed + to_free) / 2
+        worst_held = min(worst_held, market.worst_keep[other, user] - dropping)
+    price = worst_held if best_new == ILLEGAL else (best_new + worst_held) / 2
     return min(MAX_PRICE, max(-MAX_PRICE, price))
 
 
 @routine
-def _fill_knock_on(cell: Cell, state: State, market: Market, band: int) -> None:
+def _fill_exchange_gain(cell: Cell, state: State, market: Market, band: int) -> None:
     """The leaver drops the link or takes the seat that the joiner gives up, whichever is best."""
     n_subchannels, n_seats = state.seats.shape
-    best, dropping = market.per_user, market.change_gain[band, NO_BAND]
+    best, dropping = state.scratch[0, 0], market.change_gain[band, NO_BAND]
     for joiner in range(NOBODY, len(state.n_held)):
         adding = market.change_gain[NO_BAND, band, joiner]
         for leaver in range(len(best)):
@@ -155,5 +141,5 @@ def _fill_knock_on(cell: Cell, state: State, market: Market, band: int) -> None:
             for leaver in range(len(best)):
                 best[leaver] = larger(best[leaver], gains[leaver] + own + theirs[leaver])
         for leaver in range(len(best)):
-            market.knock_on[band, leaver, joiner] = best[leaver]
-    market.knock_on[band, NOBODY, NOBODY] = ILLEGAL
+            market.exchange_gain[band, leaver, joiner] = best[leaver]
+    market.exchange_gain[band, NOBODY, NOBODY] = ILLEGAL

@@ -5,35 +5,16 @@ from typing import NamedTuple
 import numpy as np
 
 from d2du_env.allocation import turns
-from d2du_env.allocation.compiler import kernel, routine
-from d2du_env.allocation.state import (
-    ILLEGAL,
-    Cell,
-    State,
-    cell_at,
-    state_at,
-)
+from d2du_env.allocation.batches import one_cell
+from d2du_env.allocation.compiler import inline, kernel, routine
+from d2du_env.allocation.state import ILLEGAL, Cell, State
 from d2du_env.allocation.stepping import BEGIN, WAIT, Play
 from d2du_env.radio.instance import Dimensions
-from d2du_env.shortlist import prices
-from d2du_env.shortlist.describe import (
-    View,
-    clip,
-    describe_cell,
-    describe_move,
-    describe_turn,
-    fill_fading,
-)
-from d2du_env.shortlist.features import (
-    CELL_FEATURES,
-    ROW_FEATURES,
-    TURN_FEATURES,
-)
-from d2du_env.shortlist.outlook import Trial
-from d2du_env.shortlist.prices import Market, market_at
+from d2du_env.shortlist import describe, features, prices
+from d2du_env.shortlist.outlook import outlook_now
 
 
-class Sheet(NamedTuple):
+class Shortlists(NamedTuple):
     """The shortlists of a batch of cells, R rows each. Row 0 is pass."""
 
     actions: np.ndarray  # [R] pass in an empty row
@@ -43,59 +24,64 @@ class Sheet(NamedTuple):
     cell: np.ndarray  # [CELL_FEATURES]
     fading: np.ndarray  # [U + 1, S] log2 of a link's strength over the user's typical one
     outlook: np.ndarray  # [S, 2] each subchannel's follow-up and priced gain as it stands
-    trial: Trial  # shared by the cells
+    seats: np.ndarray  # [Vs] working space
 
 
-def new_sheet(dimensions: Dimensions, n_cells: int, n_rows: int) -> Sheet:
+def new_shortlists(dimensions: Dimensions, n_cells: int, n_rows: int) -> Shortlists:
     n_users, n_subchannels, n_seats, _ = dimensions
-    return Sheet(
+    return Shortlists(
         actions=np.zeros((n_cells, n_rows), dtype=np.int64),
         mask=np.zeros((n_cells, n_rows), dtype=bool),
-        rows=np.zeros((n_cells, n_rows, len(ROW_FEATURES)), dtype=np.float32),
-        turn=np.zeros((n_cells, len(TURN_FEATURES)), dtype=np.float32),
-        cell=np.zeros((n_cells, len(CELL_FEATURES)), dtype=np.float32),
+        rows=np.zeros((n_cells, n_rows, len(features.ROW_FEATURES)), dtype=np.float32),
+        turn=np.zeros((n_cells, len(features.TURN_FEATURES)), dtype=np.float32),
+        cell=np.zeros((n_cells, len(features.CELL_FEATURES)), dtype=np.float32),
         fading=np.zeros((n_cells, n_users + 1, n_subchannels)),
         outlook=np.zeros((n_cells, n_subchannels, 2)),
-        trial=Trial(np.zeros(n_seats, dtype=np.int64), np.zeros((n_seats, n_users + 1))),
+        seats=np.zeros((n_cells, n_seats), dtype=np.int64),
     )
 
 
 @kernel
-def fill_sheets(
-    cells: Cell, states: State, play: Play, markets: Market, sheet: Sheet, afresh: bool
+def fill_shortlists(
+    cells: Cell, states: State, plays: Play, markets: prices.Market, lists: Shortlists, afresh: bool
 ) -> None:
-    """Bring the sheets up to date after `step_cells`. `afresh` forgets the earlier turns."""
-    for index in range(len(play.action)):
-        if play.action[index] == WAIT:
+    """Bring the lists up to date after `step_cells`. `afresh` forgets the earlier turns."""
+    for index in range(len(plays.action)):
+        cell, state, play = one_cell(cells, index), one_cell(states, index), one_cell(plays, index)
+        market, own, turn = one_cell(markets, index), one_cell(lists, index), play.turn
+        if play.action == WAIT:
             continue
-        turn, gains, actions = play.turn[index], play.exact_gain[index], sheet.actions[index]
-        view = View(
-            cell_at(cells, index),
-            state_at(states, index),
-            market_at(markets, index),
-            sheet.trial,
-            sheet.fading[index],
-            sheet.outlook[index],
-            play.changed_at[index],
-            turn.round * states.n_held.shape[1] + turn.user,
+        if afresh or play.action == BEGIN:
+            market.price.fill(0.0)
+            describe.fill_fading(cell, own.fading)
+        prices.update(cell, state, market)
+        for subchannel in range(len(state.load)):
+            now = outlook_now(cell, state, market, subchannel)
+            own.outlook[subchannel, 0], own.outlook[subchannel, 1] = now.follow_up, now.priced
+        step = turn.round * len(state.n_held) + turn.user
+        view = describe.View(
+            cell, state, market, own.seats, own.fading, own.outlook, play.changed_at, step
         )
-        if afresh or play.action[index] == BEGIN:
-            view.market.price.fill(0.0)
-            fill_fading(view.cell, view.fading)
-        prices.update(view.cell, view.state, view.market)
-        describe_cell(view, sheet.cell[index])
-        _pick_best(gains, actions)
-        sheet.rows[index].fill(0.0)
+        _pick_best(play.exact_gain, own.actions)
+        own.rows.fill(0.0)
         best_gain = ILLEGAL
-        for row, action in enumerate(actions):
-            sheet.mask[index, row] = action != turns.PASS if row else play.mask[index, turns.PASS]
+        for row, action in enumerate(own.actions):
+            own.mask[row] = action != turns.PASS if row else play.mask[turns.PASS]
             if action != turns.PASS:
-                move = turns.decode(view.state, turn.user, action)
-                describe_move(view, move, gains[action], sheet.rows[index, row])
-                best_gain = max(best_gain, gains[action])
-        describe_turn(view, turn, best_gain, sheet.turn[index])
-        clip(sheet.rows[index].flat, sheet.rows[index].size)
-        clip(sheet.turn[index].flat, sheet.turn[index].size)
+                move, gain = turns.decode(state, turn.user, action), play.exact_gain[action]
+                describe.describe_move(view, move, gain, own.rows[row].view(features.ROW)[0])
+                best_gain = max(best_gain, gain)
+        describe.describe_turn(view, turn, best_gain, own.turn.view(features.TURN)[0])
+        describe.describe_cell(view, own.cell.view(features.CELL)[0])
+        _clip(own.rows)
+        _clip(own.turn)
+        _clip(own.cell)
+
+
+@inline
+def _clip(shown: np.ndarray) -> None:
+    for place in range(shown.size):
+        shown.flat[place] = min(features.MAX_FEATURE, max(-features.MAX_FEATURE, shown.flat[place]))
 
 
 @routine

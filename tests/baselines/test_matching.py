@@ -162,7 +162,7 @@ def test_swap_is_stable_by_the_plain_search_at_half_the_papers_size():
 
 def test_only_a_feasible_allocation_can_be_checked():
     cell = crowded(0)
-    with pytest.raises(ValueError, match=r"only a feasible allocation .* holds 3 LTE users"):
+    with pytest.raises(ValueError, match=r"the allocation is infeasible: .* holds 3 LTE users"):
         blocking_pairs(cell, np.ones((cell.n_users, cell.n_subchannels)))
     with pytest.raises(ValueError, match="must have shape"):
         blocking_pairs(cell, np.ones((2, 2)))

@@ -4,15 +4,15 @@ import numpy as np
 
 from d2du_agents.baselines import matching
 from d2du_agents.method import Method
-from d2du_env import Instance
-from d2du_env.core import ILLEGAL, NOBODY, NOTHING, Cell, Move, State, kernel, moves
+from d2du_env import Instance, core
+from d2du_env.core import ILLEGAL, NOBODY, NOTHING, Cell, Move, State, moves
 
 
 class Greedy(Method):
     """Users rank subchannels once, as if alone, and take each that is feasible and pays."""
 
     def solve(self, instance: Instance, seed: int) -> np.ndarray:
-        cell, state = matching.admitted(instance, sees_others=False)
+        cell, state = matching.admitted(instance, with_interference=False)
         rate_alone = cell.width * np.log2(1.0 + cell.signal_mw / cell.floor_mw).T
         # What a user holds or may not use is off its list, and so costs it no turn.
         rate_alone[state.allocation] = ILLEGAL
@@ -22,7 +22,7 @@ class Greedy(Method):
         return state.allocation
 
 
-@kernel
+@core.kernel
 def _propose_in_rounds(cell: Cell, state: State, proposals: np.ndarray) -> None:
     """proposals[round, user] is a subchannel."""
     for round_proposals in proposals:

@@ -12,24 +12,13 @@ from pydantic import Field
 
 from d2du_agents.baselines import matching
 from d2du_agents.method import solver_rng
-from d2du_env import Instance
-from d2du_env.core import (
-    ILLEGAL,
-    NOBODY,
-    NOTHING,
-    TOLERANCE,
-    Cell,
-    Move,
-    State,
-    inline,
-    kernel,
-    moves,
-)
+from d2du_env import Instance, core
+from d2du_env.core import ILLEGAL, NOBODY, NOTHING, TOLERANCE, Cell, Move, State, moves
 
 Iterations = Annotated[int, Field(ge=1, le=10**12)]
 
 _BLOCK = 2**16  # proposals per compiled call; Ctrl-C is heard between calls
-_HOPELESS = -30.0  # T × gain below which the chance of acceptance is under 1e-13
+_NEGLIGIBLE = -30.0  # T × gain below which the chance of acceptance is under 1e-13
 
 _CHAIN = np.dtype(
     [
@@ -58,7 +47,7 @@ def best_seen(
     return best
 
 
-@kernel
+@core.kernel
 def _walk(cell: Cell, state: State, chain: Any, draws: np.ndarray, best: np.ndarray) -> None:
     """One proposal for each uniform draw, until the iterations run out."""
     for draw in draws:
@@ -66,24 +55,25 @@ def _walk(cell: Cell, state: State, chain: Any, draws: np.ndarray, best: np.ndar
         if gain == ILLEGAL:
             continue
         exponent = chain.t * gain
-        if exponent > _HOPELESS and draw * (1.0 + math.exp(-exponent)) < 1.0:
+        if exponent > _NEGLIGIBLE and draw * (1.0 + math.exp(-exponent)) < 1.0:
             moves.apply_move(cell, state, move)
             chain.below_best -= gain
             if chain.below_best < -TOLERANCE:
                 chain.below_best = 0.0
-                _copy(state.allocation, best)
+                for link in range(best.size):  # slice assignment may allocate, which kernels cannot
+                    best.flat[link] = state.allocation.flat[link]
         chain.t *= chain.t_growth
         chain.iterations_left -= 1
         if chain.iterations_left == 0:
             return
 
 
-@inline
+@core.inline
 def _propose(cell: Cell, state: State, draw: float) -> tuple[Move, float, float]:
     """A random move, its gain or ILLEGAL, and what is left of the draw."""
     user, draw = _pick(len(state.n_held), draw)
-    holding, draw = _pick(state.n_held[user] + 1, draw)
-    give = state.held[user, holding - 1] if holding > 0 else NOTHING
+    place, draw = _pick(state.n_held[user] + 1, draw)
+    give = state.held[user, place - 1] if place > 0 else NOTHING
     n_open = len(state.load) if cell.may_use_unlicensed[user] else cell.n_licensed
     choice, draw = _pick(n_open + 1, draw)
     take, partner = choice - 1, NOBODY
@@ -95,16 +85,9 @@ def _propose(cell: Cell, state: State, draw: float) -> tuple[Move, float, float]
     return move, ILLEGAL if is_pass else moves.move_gain(cell, state, move), draw
 
 
-@inline
+@core.inline
 def _pick(count: int, draw: float) -> tuple[int, float]:
     """A uniform index below `count`, and the draw's remaining digits as a fresh draw."""
     scaled = draw * count
     index = int(scaled)
     return index, scaled - index
-
-
-@inline
-def _copy(source: np.ndarray, target: np.ndarray) -> None:
-    # Slice assignment may allocate, which kernels cannot.
-    for link in range(source.size):
-        target.flat[link] = source.flat[link]

@@ -2,55 +2,34 @@
 
 import numpy as np
 
-from d2du_env import Instance
-from d2du_env.core import (
-    ILLEGAL,
-    NOBODY,
-    NOTHING,
-    Cell,
-    Move,
-    State,
-    cell_of,
-    dimensions_of,
-    inline,
-    kernel,
-    moves,
-    new_state,
-    penalty,
-    rates,
-    turns,
-)
+from d2du_env import Instance, core
+from d2du_env.core import ILLEGAL, NOBODY, NOTHING, Cell, Move, State, moves, penalty, rates, turns
 
 
 def state_of(instance: Instance, allocation: np.ndarray | None = None) -> tuple[Cell, State]:
     """The compiled core's view of a feasible allocation, or of the empty one."""
-    cell, state = cell_of(instance), new_state(dimensions_of(instance))
+    cell, state = core.cell_of(instance), core.new_state(core.dimensions_of(instance))
     if allocation is not None:
         state.allocation[:] = allocation
-    _rebuild(cell, state)
-    return cell, state
-
-
-def admitted(instance: Instance, *, sees_others: bool = True) -> tuple[Cell, State]:
-    """Each user in turn, while there is room, takes its best licensed subchannel unasked."""
-    cell, state = state_of(instance)
-    _admit(cell, state, sees_others)
-    return cell, state
-
-
-@kernel
-def _rebuild(cell: Cell, state: State) -> None:
     moves.rebuild(cell, state)
+    return cell, state
 
 
-@kernel
-def _admit(cell: Cell, state: State, sees_others: bool) -> None:
+def admitted(instance: Instance, *, with_interference: bool = True) -> tuple[Cell, State]:
+    """Each user in turn, while there is room, takes its best licensed subchannel: none refuses."""
+    cell, state = state_of(instance)
+    _admit(cell, state, with_interference)
+    return cell, state
+
+
+@core.kernel
+def _admit(cell: Cell, state: State, with_interference: bool) -> None:
     for user in range(len(state.n_held)):
         best, best_rate = NOTHING, ILLEGAL
         for subchannel in range(cell.n_licensed):
             if turns.admission_gain(state, user, subchannel) == ILLEGAL:
                 continue
-            group = state.seats[subchannel][: state.load[subchannel] if sees_others else 0]
+            group = state.seats[subchannel][: state.load[subchannel] if with_interference else 0]
             rate = rates.link_rate(cell, subchannel, group, user, NOBODY)
             if rate > best_rate:
                 best, best_rate = subchannel, rate
@@ -58,7 +37,7 @@ def _admit(cell: Cell, state: State, sees_others: bool) -> None:
             moves.apply_move(cell, state, Move(user, NOTHING, best, NOBODY))
 
 
-@inline
+@core.inline
 def assignment_gain(cell: Cell, state: State, user: int, subchannel: int) -> float:
     """The change in the objective if the user took an empty seat there, or ILLEGAL."""
     if state.load[subchannel] == state.seats.shape[1]:
@@ -66,7 +45,7 @@ def assignment_gain(cell: Cell, state: State, user: int, subchannel: int) -> flo
     return moves.move_gain(cell, state, Move(user, NOTHING, subchannel, NOBODY))
 
 
-@inline
+@core.inline
 def assignment_utility(cell: Cell, state: State, user: int, subchannel: int) -> float:
     """The user's own rate in an empty seat there, less λ × the penalty that it starts to pay."""
     utility = rate_in_place_of(cell, state, user, subchannel, NOBODY)
@@ -76,7 +55,7 @@ def assignment_utility(cell: Cell, state: State, user: int, subchannel: int) -> 
     return utility
 
 
-@inline
+@core.inline
 def rate_in_place_of(cell: Cell, state: State, user: int, subchannel: int, leaver: int) -> float:
     group = state.seats[subchannel][: state.load[subchannel]]
     return rates.link_rate(cell, subchannel, group, user, leaver)

@@ -12,19 +12,8 @@ from pydantic import Field
 
 from d2du_agents.method import Method, solver_rng
 from d2du_agents.policy import EnvPolicy
-from d2du_env import Instance
-from d2du_env.core import (
-    DEFAULT_ROUNDS,
-    MAX_ROUNDS,
-    TOLERANCE,
-    Cell,
-    State,
-    cell_of,
-    dimensions_of,
-    kernel,
-    new_state,
-    turns,
-)
+from d2du_env import Instance, core
+from d2du_env.core import DEFAULT_ROUNDS, MAX_ROUNDS, TOLERANCE, Cell, State, turns
 from d2du_env.support import episodes_of
 
 _TURN_SETTINGS = np.dtype(
@@ -56,11 +45,11 @@ class SoftmaxMethod(Method):
         return schedule.reshape(rounds, instance.n_users)
 
     def solve(self, instance: Instance, seed: int) -> np.ndarray:
-        dimensions = dimensions_of(instance)
-        state, turn = new_state(dimensions), np.zeros(1, dtype=turns.TURN)[0]
+        dimensions = core.dimensions_of(instance)
+        state, turn = core.new_state(dimensions), np.zeros(1, dtype=turns.TURN)[0]
         turn["rounds"], turn["ends_when_stable"] = self.rounds, True
         schedule = self.schedule(instance, seed, self.rounds)
-        _play_episode(cell_of(instance), state, turn, schedule, np.empty(dimensions.n_actions))
+        _play_episode(core.cell_of(instance), state, turn, schedule, np.empty(dimensions.n_actions))
         return state.allocation
 
     def policy(self, env: Any, seed: int) -> EnvPolicy:
@@ -83,10 +72,10 @@ class SoftmaxPolicy(EnvPolicy):
         turn = play.turn[0]
         if turn["done"]:
             return turns.PASS
-        return _choose(play.exact_gain[0].copy(), self._schedule[turn["round"], turn["user"]])
+        return _choose(play.exact_gain[0], self._schedule[turn["round"], turn["user"]])
 
 
-@kernel
+@core.kernel
 def _play_episode(
     cell: Cell, state: State, turn: Any, schedule: np.ndarray, gains: np.ndarray
 ) -> None:
@@ -96,22 +85,26 @@ def _play_episode(
         turns.play(cell, state, turn, _choose(gains, schedule[turn.round, turn.user]))
 
 
-@kernel
+@core.kernel
 def _choose(gains: np.ndarray, settings: Any) -> int:
-    """Overwrites the gains."""
-    gains[turns.PASS] -= settings.pass_cost
-    best, best_gain = turns.PASS, gains[turns.PASS]
-    for action, gain in enumerate(gains):
-        if gain > best_gain + TOLERANCE:
-            best, best_gain = action, gain
+    pass_gain = gains[turns.PASS] - settings.pass_cost
+    best, best_gain = turns.PASS, pass_gain
+    for action in range(1, len(gains)):
+        if gains[action] > best_gain + TOLERANCE:
+            best, best_gain = action, gains[action]
     if settings.temperature == 0.0:
         return best
-    total, weight_so_far = 0.0, gains
+    total = weight_so_far = 0.0
     for action, gain in enumerate(gains):
-        if gain > best_gain + _NEGLIGIBLE * settings.temperature:  # never true of ILLEGAL
-            total += math.exp(min(0.0, gain - best_gain) / settings.temperature)
-        weight_so_far[action] = total
-    for action, weight in enumerate(weight_so_far):
-        if weight > settings.draw * total:
+        total += _weight(gain if action else pass_gain, best_gain, settings.temperature)
+    for action, gain in enumerate(gains):
+        weight_so_far += _weight(gain if action else pass_gain, best_gain, settings.temperature)
+        if weight_so_far > settings.draw * total:
             return action
     return best  # the temperature is below rounding error
+
+
+@core.inline
+def _weight(gain: float, best_gain: float, temperature: float) -> float:
+    counts = gain > best_gain + _NEGLIGIBLE * temperature  # never true of ILLEGAL
+    return math.exp(min(0.0, gain - best_gain) / temperature) if counts else 0.0

@@ -8,29 +8,13 @@ A swap is approved when none of the four loses and a subchannel gains, so it rai
 from typing import Any
 
 from d2du_agents.baselines import matching
-from d2du_env import Action, Instance, describe_action, violations
-from d2du_env.core import (
-    NOBODY,
-    TOLERANCE,
-    Cell,
-    Move,
-    State,
-    as_allocation,
-    inline,
-    kernel,
-    moves,
-    penalty,
-    routine,
-    seat_of,
-    turns,
-)
+from d2du_env import Action, Instance, core, describe_action
+from d2du_env.core import NOBODY, TOLERANCE, Cell, Move, State, moves, penalty, seat_of, turns
 
 
 def blocking_pairs(instance: Instance, allocation: Any) -> list[Action]:
     """Every approved swap, once, with `user` < `partner`. Empty when exchange-stable."""
-    allocation = as_allocation(instance, allocation)
-    if broken := violations(instance, allocation):
-        raise ValueError(f"only a feasible allocation can be checked for stability: {broken[0]}")
+    allocation = core.feasible_allocation(instance, allocation, "the allocation")
     cell, state = matching.state_of(instance, allocation)
     swaps = []
     for user in range(instance.n_users):
@@ -42,7 +26,7 @@ def blocking_pairs(instance: Instance, allocation: Any) -> list[Action]:
     return swaps
 
 
-@kernel
+@core.kernel
 def next_approved_swap(cell: Cell, state: State, user: int, after: int) -> int:
     """The user's first action past `after` that is an approved swap, or PASS."""
     n_subchannels, n_seats = state.seats.shape
@@ -67,30 +51,27 @@ def next_approved_swap(cell: Cell, state: State, user: int, after: int) -> int:
     return turns.PASS
 
 
-@routine
+@core.routine
 def _users_approve(cell: Cell, state: State, move: Move) -> bool:
     mirrored = Move(move.partner, move.take, move.give, move.user)
     return min(_own_gain(cell, state, move), _own_gain(cell, state, mirrored)) >= -TOLERANCE
 
 
-@inline
+@core.inline
 def _own_gain(cell: Cell, state: State, move: Move) -> float:
     """The change in the utility of `move.user`."""
     gain = matching.rate_in_place_of(cell, state, move.user, move.take, move.partner)
     gain -= state.link_rate[move.give, seat_of(state, move.give, move.user)]
     _, more_unlicensed = moves.holding_change(cell, move)
     # The partner may enter or leave the unlicensed band too, and be the user's nearest there.
-    before_m = _paid_m(cell, state, move.user)
-    state.n_unlicensed[move.user] += more_unlicensed
-    state.n_unlicensed[move.partner] -= more_unlicensed
-    after_m = _paid_m(cell, state, move.user)
-    state.n_unlicensed[move.user] -= more_unlicensed
-    state.n_unlicensed[move.partner] += more_unlicensed
+    switches = moves.sign_change(state.n_unlicensed[move.partner], -more_unlicensed) != 0
+    before_m = _paid_m(cell, state, move.user, 0, NOBODY)
+    after_m = _paid_m(cell, state, move.user, more_unlicensed, move.partner if switches else NOBODY)
     return gain - cell.wifi_sensitivity * (after_m - before_m)
 
 
-@inline
-def _paid_m(cell: Cell, state: State, user: int) -> float:
-    if state.n_unlicensed[user] == 0:
+@core.inline
+def _paid_m(cell: Cell, state: State, user: int, more_unlicensed: int, switched: int) -> float:
+    if state.n_unlicensed[user] + more_unlicensed == 0:
         return 0.0
-    return penalty.own_penalty_m(cell, state.n_unlicensed, user, NOBODY)
+    return penalty.own_penalty_m(cell, state.n_unlicensed, user, NOBODY, switched)

@@ -5,19 +5,8 @@ import numpy as np
 from d2du_agents.baselines import matching
 from d2du_agents.baselines.stability import next_approved_swap
 from d2du_agents.method import Method
-from d2du_env import Instance
-from d2du_env.core import (
-    NOBODY,
-    NOTHING,
-    TOLERANCE,
-    Cell,
-    Move,
-    State,
-    inline,
-    kernel,
-    moves,
-    turns,
-)
+from d2du_env import Instance, core
+from d2du_env.core import NOBODY, NOTHING, TOLERANCE, Cell, Move, State, moves, turns
 
 
 class Swap(Method):
@@ -29,7 +18,7 @@ class Swap(Method):
         return state.allocation
 
 
-@kernel
+@core.kernel
 def _match(cell: Cell, state: State) -> None:
     """Every move raises the objective, so this ends."""
     changed = True
@@ -48,7 +37,7 @@ def _match(cell: Cell, state: State) -> None:
                 changed = True
 
 
-@inline
+@core.inline
 def _favourite_approving(cell: Cell, state: State, user: int) -> int:
     """The first subchannel on the user's current list that approves of it, or NOTHING."""
     favourite, best_utility = NOTHING, -TOLERANCE

@@ -11,16 +11,8 @@ from d2du_agents.method import Method, solver_rng
 from d2du_agents.policy import EnvPolicy
 from d2du_agents.ppo import runs
 from d2du_agents.ppo.networks import Network, load_network
-from d2du_env import Instance
-from d2du_env.core import (
-    ALL,
-    DEFAULT_ROUNDS,
-    MAX_ROUNDS,
-    WAIT,
-    Episodes,
-    Shortlister,
-    dimensions_of,
-)
+from d2du_env import Instance, core
+from d2du_env.core import ALL, DEFAULT_ROUNDS, MAX_ROUNDS, WAIT, Episodes, Shortlister
 from d2du_env.support import episodes_of
 
 MAX_SAMPLES = 4096
@@ -49,7 +41,7 @@ class Ppo(Method):
 
     def play(self, network: Network, instances: Sequence[Instance], seed: int) -> Episodes:
         """A finished episode on each instance."""
-        episodes = Episodes(dimensions_of(instances[0]), len(instances), self.rounds)
+        episodes = Episodes(core.dimensions_of(instances[0]), len(instances), self.rounds)
         chooser = _Chooser(network, episodes, self.temperature)
         rng = solver_rng(instances[0], seed)
         for index, instance in enumerate(instances):

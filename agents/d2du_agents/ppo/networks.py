@@ -8,18 +8,11 @@ from typing import Any
 import numpy as np
 
 from d2du_agents.ppo.archive import read_archive, write_archive
-from d2du_env.core import (
-    ROW_FEATURES,
-    TURN_FEATURES,
-    Dimensions,
-    Episodes,
-    Observation,
-    Observer,
-    Shortlister,
-)
+from d2du_env import core
+from d2du_env.core import Episodes, Observation, Observer, Shortlister, features
 
 _FORMAT = "d2du weights"
-_FEATURES = [*ROW_FEATURES, *TURN_FEATURES]
+_FEATURES = [*features.ROW_FEATURES, *features.TURN_FEATURES]
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,7 +41,7 @@ class Network:
             hidden = np.tanh(self._layer("middle", np.tanh(self._layer("first", inputs))))
             return self._layer("score", hidden)
         turn = observation["turn"]
-        rows = observation["rows"].reshape(len(turn), -1, len(ROW_FEATURES))
+        rows = observation["rows"].reshape(len(turn), -1, len(features.ROW_FEATURES))
         hidden = self._layer("from_row", rows, has_bias=False)
         hidden += self._layer("from_turn", turn)[:, None]
         hidden = np.maximum(self._layer("middle", np.maximum(hidden, 0)), 0)
@@ -90,7 +83,7 @@ def _load(path: Path, _revision: object) -> Network:
 def _try_out(network: Network) -> None:
     """Raises unless the layers turn an observation into one logit per action."""
     is_raw = network.settings["recipe"]["policy"] == "stock"
-    dimensions = Dimensions(*(network.settings["dimensions"] if is_raw else (1, 1, 1, 1)))
+    dimensions = core.Dimensions(*(network.settings["dimensions"] if is_raw else (1, 1, 1, 1)))
     observer = network.observer(Episodes(dimensions, 1, 1))
     n_actions = observer.n_rows if isinstance(observer, Shortlister) else dimensions.n_actions
     blank = {name: np.zeros_like(space.low)[None] for name, space in observer.space.items()}  # type: ignore[attr-defined]

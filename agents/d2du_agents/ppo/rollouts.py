@@ -10,7 +10,7 @@ from d2du_agents.ppo.recipe import Recipe
 from d2du_agents.ppo.vec_env import NativeVecEnv
 from d2du_agents.seeds import TRAINING_SEEDS
 from d2du_env import D2DUVectorEnv, Instance
-from d2du_env.core import CELL_UNIT, Observation, draw_instance
+from d2du_env.core import Observation, draw_instance, features
 from d2du_env.support import CellSource
 
 MAX_ROLLOUT_BYTES = 8 * 2**30
@@ -86,7 +86,8 @@ class _SiblingBaseline(VecEnvWrapper):
     def __init__(self, venv: VecEnv, siblings: int, n_subchannels: int) -> None:
         super().__init__(venv)
         self._siblings = siblings
-        self._cell_scale = n_subchannels * CELL_UNIT / _REWARD_UNIT if siblings > 1 else 1.0
+        total_unit = n_subchannels * features.CELL_UNIT
+        self._cell_scale = total_unit / _REWARD_UNIT if siblings > 1 else 1.0
 
     def reset(self) -> Observation:
         return self._compared(self.venv.reset())
@@ -101,5 +102,5 @@ class _SiblingBaseline(VecEnvWrapper):
     def _centred(self, values: np.ndarray) -> np.ndarray:
         if self._siblings == 1:
             return values
-        families = values.reshape(-1, self._siblings, *values.shape[1:])
-        return (families - families.mean(axis=1, keepdims=True)).reshape(values.shape)
+        by_cell = values.reshape(-1, self._siblings, *values.shape[1:])
+        return (by_cell - by_cell.mean(axis=1, keepdims=True)).reshape(values.shape)

@@ -7,7 +7,7 @@ from sb3_contrib.common.maskable.policies import MaskableMultiInputActorCriticPo
 from stable_baselines3.common.torch_layers import BaseFeaturesExtractor
 from torch import nn
 
-from d2du_env.core import CELL_FEATURES, RATE_UNIT, ROW_FEATURES, TURN_FEATURES
+from d2du_env.core import features
 
 _Tensors = dict[str, torch.Tensor]
 _FIRST_SHARPNESS = 2.0  # logits per bit/s/Hz
@@ -21,7 +21,7 @@ class RowScorer(nn.Module):
 
     def __init__(self, hidden: int) -> None:
         super().__init__()
-        n_row, n_turn = len(ROW_FEATURES), len(TURN_FEATURES)
+        n_row, n_turn = len(features.ROW_FEATURES), len(features.TURN_FEATURES)
         self.from_row = nn.Linear(n_row, hidden, bias=False)
         self.from_turn = nn.Linear(n_turn, hidden)
         self.middle = nn.Linear(hidden, hidden)
@@ -32,12 +32,12 @@ class RowScorer(nn.Module):
             for layer in (self.score, self.row_weights, self.log_sharpness):
                 for parameter in layer.parameters():
                     parameter.zero_()
-            self.row_weights.bias[ROW_FEATURES.index("gain")] = 1.0
-            self.log_sharpness.bias.fill_(_FIRST_SHARPNESS * RATE_UNIT).log_()
+            self.row_weights.bias[features.ROW_FEATURES.index("gain")] = 1.0
+            self.log_sharpness.bias.fill_(_FIRST_SHARPNESS * features.RATE_UNIT).log_()
 
     def forward(self, observation: _Tensors) -> torch.Tensor:
         turn = observation["turn"]
-        rows = observation["rows"].reshape(len(turn), -1, len(ROW_FEATURES))
+        rows = observation["rows"].reshape(len(turn), -1, len(features.ROW_FEATURES))
         hidden = self.from_row(rows).add_(self.from_turn(turn)[:, None]).relu_()
         scores = self.score(self.middle(hidden).relu())[..., 0]
         scores = scores + (rows * self.row_weights(turn)[:, None]).sum(-1)
@@ -49,9 +49,9 @@ class _Critic(nn.Module):
 
     def __init__(self, hidden: int) -> None:
         super().__init__()
-        n_cell = len(CELL_FEATURES)
+        n_cell = len(features.CELL_FEATURES)
         self.weights = nn.Sequential(
-            nn.Linear(len(TURN_FEATURES), hidden), nn.Tanh(), nn.Linear(hidden, n_cell + 1)
+            nn.Linear(len(features.TURN_FEATURES), hidden), nn.Tanh(), nn.Linear(hidden, n_cell + 1)
         )
         for parameter in self.weights[-1].parameters():
             nn.init.zeros_(parameter)
