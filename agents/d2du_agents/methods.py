@@ -21,7 +21,7 @@ _CLASSES = {
     "best-gain": "baselines.best_gain:BestGain",
     "noisy-gain": "baselines.noisy_gain:NoisyGain",
     "anneal": "baselines.anneal:Anneal",
-    "milp": "methods:_Milp",
+    "milp": "exact.milp:Milp",
     "ppo": "ppo.agent:Ppo",
 }
 
@@ -70,13 +70,3 @@ def configured(method: str | Method, options: dict[str, Any]) -> Method:
 @cache
 def _method_class(method: str) -> type[Method]:
     return pkgutil.resolve_name(f"d2du_agents.{_CLASSES[method]}")
-
-
-class _Milp(Method):
-    time_limit_s: Any = None
-    """As for `solve_milp`, which checks it."""
-
-    def solve(self, instance: Instance, seed: int) -> np.ndarray:
-        from d2du_agents.exact.milp import solve_milp
-
-        return solve_milp(instance, time_limit_s=self.time_limit_s).allocation

@@ -12,6 +12,7 @@ import pytest
 
 import reference
 from d2du_agents import solve, solve_milp, upper_bound
+from d2du_agents.baselines.greedy import Greedy
 from d2du_agents.exact import milp
 from d2du_agents.exact import relaxation as bound_relaxation
 from d2du_agents.exact import search as bound_search
@@ -77,14 +78,14 @@ def fractional_cells():
     )
     overloaded = scenario.replace(n_lte=1, n_d2d=5, max_users_per_subchannel=2)
     cells = (generate(each, seed) for seed in range(200) for each in (scenario, overloaded))
-    fractional = (cell for cell in cells if bound_search.Search(cell, math.inf).can_go_on)
+    fractional = (cell for cell in cells if bound_search.Search(cell).can_go_on)
     return list(itertools.islice(fractional, 12))
 
 
 @pytest.fixture
 def poor_start(monkeypatch):
     """So that the search, and not `anneal`, has to find the optimum."""
-    monkeypatch.setattr(milp, "solve", lambda _, instance: solve("greedy", instance))
+    monkeypatch.setattr(milp, "Anneal", Greedy)
 
 
 def check_result(instance, result):

@@ -1,9 +1,8 @@
 """A certified upper bound on the objective of a cell."""
 
 from d2du_agents.exact.columns import CellTooLarge
-from d2du_agents.exact.search import Search, deadline_after
+from d2du_agents.exact.search import Search
 from d2du_env import Instance
-from d2du_env.core import require_instance
 
 __all__ = ["CellTooLarge", "upper_bound"]
 
@@ -15,6 +14,6 @@ def upper_bound(instance: Instance, *, time_limit_s: float | None = None) -> flo
 
     Raises `CellTooLarge`, a `ValueError`, if the cell is past a size limit.
     """
-    search = Search(require_instance(instance), deadline_after(time_limit_s))
+    search = Search(instance, time_limit_s)
     search.tighten(_SPLITS)
     return search.bound

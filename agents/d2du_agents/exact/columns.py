@@ -26,8 +26,8 @@ class Columns(NamedTuple):
     rates: np.ndarray  # [S, G]; -inf where a member may not use the subchannel
 
 
-class Offer(NamedTuple):
-    """What a group must pay for its links, and which it must and may have. Each is [S, U]."""
+class Pricing(NamedTuple):
+    """The pricing problem, [S, U] each: the links' prices, and which a group must and may use."""
 
     prices: np.ndarray
     required: np.ndarray
@@ -47,11 +47,13 @@ def all_columns(instance: Instance) -> Columns:
     return Columns(groups[None], rates)
 
 
-def most_profitable(columns: Columns, offer: Offer, count: int) -> tuple[np.ndarray, np.ndarray]:
+def most_profitable(
+    columns: Columns, pricing: Pricing, count: int
+) -> tuple[np.ndarray, np.ndarray]:
     """Each subchannel's best few columns and their profits, best first and padded with -inf."""
     n_subchannels, n_groups = columns.rates.shape
     best, profits = np.zeros((n_subchannels, count), int), np.full((n_subchannels, count), -np.inf)
-    _rank(columns, offer._replace(prices=_with_free_empty_seat(offer.prices)), best, profits)
+    _rank(columns, pricing._replace(prices=_with_free_empty_seat(pricing.prices)), best, profits)
     return best + n_groups * np.arange(n_subchannels)[:, None], profits
 
 
@@ -122,17 +124,17 @@ def _fill_rates(cell: Cell, groups: np.ndarray, sizes: np.ndarray, rates: np.nda
 
 
 @kernel
-def _rank(columns: Columns, offer: Offer, best: np.ndarray, profits: np.ndarray) -> None:
+def _rank(columns: Columns, pricing: Pricing, best: np.ndarray, profits: np.ndarray) -> None:
     last = best.shape[1] - 1
     for subchannel in range(len(best)):
-        groups, prices = columns.groups[subchannel % len(columns.groups)], offer.prices[subchannel]
-        n_required, to_beat = offer.required[subchannel].sum(), -np.inf
-        rates = columns.rates[subchannel]
+        groups = columns.groups[subchannel % len(columns.groups)]
+        n_required, to_beat = pricing.required[subchannel].sum(), -np.inf
+        rates, prices = columns.rates[subchannel], pricing.prices[subchannel]
         for index in range(len(groups)):
             profit = rates[index]
             for seat in range(groups.shape[1]):
                 profit -= prices[groups[index, seat]]
-            if profit > to_beat and _fits(offer, subchannel, groups[index], n_required):
+            if profit > to_beat and _fits(pricing, subchannel, groups[index], n_required):
                 place = last
                 while place > 0 and profit > profits[subchannel, place - 1]:
                     best[subchannel, place] = best[subchannel, place - 1]
@@ -143,10 +145,10 @@ def _rank(columns: Columns, offer: Offer, best: np.ndarray, profits: np.ndarray)
 
 
 @inline
-def _fits(offer: Offer, subchannel: int, group: np.ndarray, n_required: int) -> bool:
+def _fits(pricing: Pricing, subchannel: int, group: np.ndarray, n_required: int) -> bool:
     for user in group:
-        if user < offer.allowed.shape[1]:
-            if not offer.allowed[subchannel, user]:
+        if user < pricing.allowed.shape[1]:
+            if not pricing.allowed[subchannel, user]:
                 return False
-            n_required -= offer.required[subchannel, user]
+            n_required -= pricing.required[subchannel, user]
     return n_required == 0

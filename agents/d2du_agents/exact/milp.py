@@ -2,13 +2,14 @@
 
 import math
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
-from d2du_agents.exact.search import Search, deadline_after
-from d2du_agents.methods import solve
+from d2du_agents.baselines.anneal import Anneal
+from d2du_agents.exact.search import Search
+from d2du_agents.method import Method
 from d2du_env import Instance
-from d2du_env.core import require_instance
 
 _DEFAULT_SPLITS = 200
 _SPLITS_BETWEEN_DIVES = 40
@@ -31,8 +32,8 @@ def solve_milp(instance: Instance, *, time_limit_s: float | None = None) -> Milp
     does a fixed amount of work, so that the machine's load cannot change the result.
     Raises `CellTooLarge`, a `ValueError`, if the cell is past a size limit.
     """
-    search = Search(require_instance(instance), deadline_after(time_limit_s))
-    search.consider(solve("anneal", instance))
+    search = Search(instance, time_limit_s)
+    search.consider(Anneal().solve(instance, seed=0))
     max_splits = _DEFAULT_SPLITS if time_limit_s is None else math.inf
     while search.can_go_on and search.n_splits < max_splits:
         search.tighten(_SPLITS_BETWEEN_DIVES)
@@ -43,3 +44,11 @@ def solve_milp(instance: Instance, *, time_limit_s: float | None = None) -> Milp
         upper_bound=search.bound,
         proven_optimal=search.proven_optimal,
     )
+
+
+class Milp(Method):
+    time_limit_s: Any = None
+    """As for `solve_milp`, which checks it."""
+
+    def solve(self, instance: Instance, seed: int) -> np.ndarray:
+        return solve_milp(instance, time_limit_s=self.time_limit_s).allocation

@@ -1,8 +1,8 @@
 """The linear relaxation, solved by column generation, and the certified bound that it gives.
 
-Put any non-negative price on each rule and drop the rules. Each subchannel then takes its most
-profitable group, and the total is at least the objective of every feasible allocation. HiGHS only
-suggests the prices, so the bound rests neither on its tolerances nor on its finishing.
+The bound is Lagrangian. With any non-negative multiplier (price) on each rule in place of the
+rules, each subchannel takes its most profitable group, and the total is at least the optimum.
+HiGHS only suggests the prices, so the bound rests neither on its tolerances nor on its finishing.
 """
 
 import math
@@ -13,7 +13,7 @@ import highspy
 import numpy as np
 from scipy import sparse
 
-from d2du_agents.exact.columns import Columns, Offer, links_of, most_profitable
+from d2du_agents.exact.columns import Columns, Pricing, links_of, most_profitable
 from d2du_agents.exact.rules import Rules
 
 _FIRST_COLUMNS, _COLUMNS_PER_ROUND = 20, 10  # on each subchannel
@@ -33,14 +33,14 @@ class Relaxed(NamedTuple):
 class Relaxation:
     """One column on each subchannel, under the rules.
 
-    Rows are the subchannels and then the rules. Variables are the flags, a costly way of giving
-    up that keeps every program feasible, and the columns chosen so far.
+    Rows are the subchannels and then the rules. Variables are the flags, a big-M slack
+    variable that keeps every program feasible, and the columns chosen so far.
     """
 
     def __init__(self, columns: Columns, rules: Rules, prices: np.ndarray) -> None:
         """Starts with the columns that are best at `prices` [S, U]."""
         self._columns, self._rules, self._shape = columns, rules, prices.shape
-        self._chosen = np.empty(0, dtype=int)
+        self._n_flags, self._chosen = len(rules.flag_value), np.empty(0, dtype=int)
         self._links = links_of(columns, self._chosen, prices.shape[1])
         self._on_subchannel = sparse.eye_array(len(prices), format="csr")
         self._highs = highspy.Highs()
@@ -49,29 +49,29 @@ class Relaxation:
         once, unlimited = np.ones(len(prices)), np.full(len(rules.limit), -np.inf)
         lower, upper = np.append(once, unlimited), np.append(once, rules.limit)
         self._highs.addRows(len(lower), lower, upper, 0, [], [], [])
-        in_no_subchannel = sparse.csr_array((len(rules.flag_value), len(prices)))
+        in_no_subchannel = sparse.csr_array((self._n_flags, len(prices)))
         self._add_variables(rules.flag_value, in_no_subchannel, rules.on_flags)
-        at_stake = 1 + columns.rates.max(axis=1).sum() + np.abs(rules.flag_value).sum()
-        giving_up = sparse.csr_array([np.append(once, rules.limit - 1)])
-        self._add_variables(np.array([-10 * at_stake]), giving_up)
+        big_m = 10 * (1 + columns.rates.max(axis=1).sum() + np.abs(rules.flag_value).sum())
+        slack = sparse.csr_array([np.append(once, rules.limit - 1)])
+        self._add_variables(np.array([-big_m]), slack)
         free = np.ones(prices.shape, dtype=bool)
-        start, profits = most_profitable(columns, Offer(prices, ~free, free), _FIRST_COLUMNS)
+        start, profits = most_profitable(columns, Pricing(prices, ~free, free), _FIRST_COLUMNS)
         self._add_columns(start[profits > -np.inf])
 
     def solve(self, decisions: Decisions, deadline: float, cutoff: float = -math.inf) -> Relaxed:
-        """Bound the allocations that keep the decisions. A bound below `cutoff` is good enough."""
+        """Bound the allocations with these variables fixed. One below `cutoff` will do."""
         lower, upper = self._restrict(decisions)
         best = Relaxed(math.inf, np.zeros(self._shape), None)
         while True:
             solved = self._run(deadline)
             solution = self._highs.getSolution()
             duals = np.array(solution.row_dual) if solved else np.zeros(self._highs.getNumRow())
-            rents, rule_prices = np.split(duals, [self._shape[0]])
+            subchannel_duals, rule_prices = np.split(duals, [self._shape[0]])
             relaxed, columns, profits = self._certify(np.maximum(rule_prices, 0), lower, upper)
             best = min(best, relaxed, key=lambda each: each.bound)
             if not solved or best.bound <= cutoff:
                 return best
-            if not self._add_columns(columns[profits > rents[:, None] + _MIN_PROFIT]):
+            if not self._add_columns(columns[profits > subchannel_duals[:, None] + _MIN_PROFIT]):
                 flags, _, shares = np.split(solution.col_value, self._n_flags + np.arange(2))
                 return best._replace(values=np.append(shares @ self._links, flags))
 
@@ -85,26 +85,22 @@ class Relaxation:
             basis.col_status = earlier + n_added * [highspy.HighsBasisStatus.kLower]
         self._highs.setBasis(basis)
 
-    @property
-    def _n_flags(self) -> int:
-        return len(self._rules.flag_value)
-
     def _certify(
         self, rule_prices: np.ndarray, lower: np.ndarray, upper: np.ndarray
     ) -> tuple[Relaxed, np.ndarray, np.ndarray]:
         """The bound at these prices, with the most profitable columns and their profits."""
         rules, n_links = self._rules, math.prod(self._shape)
         on_links = (rules.on_links @ rule_prices, lower[:n_links], upper[:n_links])
-        offer = Offer(*(each.reshape(self._shape) for each in on_links))
-        columns, profits = most_profitable(self._columns, offer, _COLUMNS_PER_ROUND)
+        pricing = Pricing(*(each.reshape(self._shape) for each in on_links))
+        columns, profits = most_profitable(self._columns, pricing, _COLUMNS_PER_ROUND)
         flag_profits = rules.flag_value - rules.on_flags @ rule_prices
         flags = np.where(flag_profits > 0, upper[n_links:], lower[n_links:])
         terms = np.concatenate([profits[:, 0], flag_profits * flags, rule_prices * rules.limit])
         margin = _ROUNDING * (np.abs(terms[terms > -np.inf]).sum() + rule_prices.sum())
-        return Relaxed(float(terms.sum() + margin), offer.prices, None), columns, profits
+        return Relaxed(float(terms.sum() + margin), pricing.prices, None), columns, profits
 
     def _restrict(self, decisions: Decisions) -> tuple[np.ndarray, np.ndarray]:
-        """Bar what breaks the decisions. Returns the limits on the links and then the flags."""
+        """Fix the variables, and bar columns that disagree. Returns link, then flag, bounds."""
         n_links = math.prod(self._shape)
         lower = np.zeros(n_links + self._n_flags, dtype=bool)
         upper = ~lower
