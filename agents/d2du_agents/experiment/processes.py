@@ -31,46 +31,34 @@ _to_parent: IO[bytes] | None = None  # set in a worker process
 
 
 class Pool:
-    """Runs a pickled function, in as many processes as there are threads that call `run`."""
+    """Runs a pickled function, in one process for each thread that calls `run`."""
 
     def __init__(self, function: bytes) -> None:
         self._function = function
-        self._idle: queue.SimpleQueue[_Process] = queue.SimpleQueue()
-        self._started: list[_Process] = []
+        self._processes: dict[int, _Process] = {}
         self._starting = threading.Lock()
         # A dask worker never closes a pool; it only forgets it.
-        self.close = weakref.finalize(self, _kill_all, self._started, self._starting)
+        self.close = weakref.finalize(self, _kill_all, self._processes, self._starting)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Pool, (self._function,)
 
     def run(self, item: bytes) -> Outcome:
-        outcome = self._attempt(item, fresh=False)
-        # A death may be the fault of an earlier job, or of the machine.
-        return self._attempt(item, fresh=True) if outcome == DIED else outcome
-
-    def _attempt(self, item: bytes, *, fresh: bool) -> Outcome:
-        with self._starting:
-            if not self.close.alive:
-                return DIED
-            if fresh or self._idle.empty():
-                self._started.append(process := _Process(self._function))
-            else:
-                process = self._idle.get()
-        outcome = process.run(item)
-        if outcome[0] == "crashed":
-            process.close()
-        else:
-            self._idle.put(process)
+        thread = threading.get_ident()
+        for _ in range(2):  # a death may be the fault of an earlier job, or of the machine
+            with self._starting:
+                if not self.close.alive:
+                    return DIED
+                if thread not in self._processes or self._processes[thread].crash:
+                    self._processes[thread] = _Process(self._function)
+            if (outcome := self._processes[thread].run(item)) != DIED:
+                break
         return outcome
 
 
 @contextmanager
 def time_limit(seconds: float | None) -> Iterator[None]:
     """Inside a job: its process is killed if this block takes longer. None is no limit."""
-    if seconds is None:
-        yield
-        return
     _send("limit", seconds)
     try:
         yield
@@ -83,7 +71,7 @@ class _Process:
 
     def __init__(self, function: bytes) -> None:
         self._unsent = function
-        self._crash = DIED
+        self.crash: Outcome | None = None
         path = os.pathsep.join(entry or "." for entry in sys.path)
         self._process: Any = subprocess.Popen(
             [sys.executable, "-P", "-c", _SERVE],
@@ -100,9 +88,11 @@ class _Process:
             kind, value = self._receive(None)
             while kind == "limit":
                 kind, value = self._receive(value)
-            if self._crash == DIED:
+            if not self.crash:
                 return kind, value
-        return self._crash
+        self.crash = self.crash or DIED
+        self.close()
+        return self.crash
 
     def close(self) -> None:
         with suppress(OSError), self._process:
@@ -121,21 +111,22 @@ class _Process:
             timer.join()
 
     def _expire(self, limit_s: float) -> None:
-        self._crash = ("crashed", f"it ran past the time limit of {limit_s:g} s")
+        self.crash = ("crashed", f"it ran past the time limit of {limit_s:g} s")
         self._process.kill()
 
 
-def _kill_all(processes: list[_Process], starting: threading.Lock) -> None:
+def _kill_all(processes: dict[int, _Process], starting: threading.Lock) -> None:
     with starting:
-        for process in processes:
+        for process in processes.values():
             process.close()
 
 
 def _send(kind: str, value: Any) -> None:
-    if _to_parent is None:
+    if _to_parent is not None:
+        pickle.dump((kind, value), _to_parent)
+        _to_parent.flush()
+    elif value is not None:
         raise RuntimeError("a time limit needs a process of its own: map with isolated=True")
-    pickle.dump((kind, value), _to_parent)
-    _to_parent.flush()
 
 
 def _serve() -> None:
