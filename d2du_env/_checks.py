@@ -9,19 +9,14 @@ import numpy as np
 from pydantic import BaseModel, ConfigDict, ValidationError, ValidationInfo, field_validator
 
 
-def unknown_name(what: str, name: object, known: Iterable[str]) -> ValueError:
-    """The error for a name outside `known`, with the nearest name if one is close."""
+def one_of(what: str, name: str, known: Iterable[str]) -> str:
+    """The name, if it is known. The error suggests the nearest one, if one is close."""
     known = list(known)
+    if name in known:
+        return name
     nearest = difflib.get_close_matches(str(name).lower(), known, n=1, cutoff=0.5)
     hint = f"did you mean {nearest[0]!r}?" if nearest else f"choose from: {', '.join(known)}"
-    return ValueError(f"unknown {what} {name!r}; {hint if known else 'there are none'}")
-
-
-def one_of(what: str, name: str, known: Iterable[str]) -> str:
-    known = list(known)
-    if name not in known:
-        raise unknown_name(what, name, known)
-    return name
+    raise ValueError(f"unknown {what} {name!r}; {hint if known else 'there are none'}")
 
 
 def whole_number(name: str, value: Any, low: int, high: int | None = None) -> int:
@@ -58,10 +53,8 @@ class Settings(BaseModel):
     @field_validator("*", mode="before")
     @classmethod
     def _refuse_booleans_as_numbers(cls, value: Any, info: ValidationInfo) -> Any:
-        if isinstance(value, bool) and cls.model_fields[str(info.field_name)].annotation in (
-            int,
-            float,
-        ):
+        annotation = cls.model_fields[str(info.field_name)].annotation
+        if isinstance(value, bool) and annotation in (int, float):
             raise ValueError("input should be a number")
         return value
 

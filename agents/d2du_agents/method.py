@@ -13,18 +13,31 @@ from d2du_env.support import Settings
 
 
 class Method(Settings):
-    """A subclass's fields are its options. `methods.py` gives it its name."""
+    """A way to allocate one cell. Subclass it and write `solve`.
+
+        class Restarts(Method):
+            runs: int = 4  # annotated fields are options, checked by pydantic
+
+            def solve(self, instance, seed): ...
+
+    `solve`, `make_policy` and `evaluate` take an instance, such as `Restarts(runs=8)`, in place
+    of a method's name. It is immutable and may be copied to other processes, so it keeps nothing
+    from one cell to the next. The public members are its fields, `solve`, `policy` and `replace`.
+    """
 
     @abstractmethod
     def solve(self, instance: Instance, seed: int) -> np.ndarray:
-        """A feasible boolean [U, S] allocation."""
+        """A feasible boolean [users, subchannels] allocation; `violations` checks one.
+
+        Take random numbers from `solver_rng(instance, seed)`, so that results can be repeated.
+        """
 
     def policy(self, env: Any, seed: int) -> EnvPolicy:
-        """By default: solve each new cell, then play that allocation."""
+        """What plays `env`. By default it solves each new cell, then steps to that allocation."""
         return PlannerPolicy(env, self.solve, seed)
 
     def check_rounds(self, policy: EnvPolicy) -> None:
-        """A policy cannot choose how long an episode is."""
+        """For the built-in methods: a `rounds` option must agree with the environment's."""
         rounds = self.model_dump(exclude_unset=True).get("rounds", policy.env.rounds)
         if rounds != policy.env.rounds:
             raise ValueError(
@@ -34,7 +47,7 @@ class Method(Settings):
 
 
 def solver_rng(instance: Instance, seed: int) -> np.random.Generator:
-    """Fixed by the seed and the cell, so that one seed does not repeat its luck in every cell."""
+    """A generator fixed by the seed and the cell, so that one seed draws anew in every cell."""
     # Only the binary exponents, because the last bits of a power may differ between platforms.
     _, exponents = np.frexp(instance.received_mw.diagonal(axis1=1, axis2=2))
     return np.random.default_rng([zlib.crc32(exponents.astype("<i4").tobytes()), seed])

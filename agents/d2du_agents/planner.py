@@ -5,8 +5,8 @@ differ, plus the users that are served in only one of the two. From any feasible
 user can reduce it, so no round passes unchanged before the plan is reached:
 
 - a wrong link can be released, unless it is its user's only licensed one;
-- then the user can move or swap to a planned licensed subchannel or, if it is to fall silent,
-  a user that is to be served can take its seat over;
+- then the user can move or swap to a planned licensed subchannel or, if the plan does not serve
+  it, a user that the plan serves can take its seat over;
 - once no link is wrong, every missing link has an empty seat.
 """
 
@@ -17,7 +17,7 @@ from typing import Any
 import numpy as np
 
 from d2du_agents.policy import EnvPolicy
-from d2du_env import Instance
+from d2du_env import Instance, core
 from d2du_env.core import NOBODY, NOTHING, Move, State, inline, kernel, one_cell, turns
 from d2du_env.support import episodes_of
 
@@ -33,7 +33,8 @@ class PlannerPolicy(EnvPolicy):
     def act(self) -> int:
         instance, episodes = self.env.instance, episodes_of(self.env)
         if instance is not self._instance:
-            self._plan = np.array(self._solve(instance, self._seed), dtype=bool, order="C")
+            plan = self._solve(instance, self._seed)
+            self._plan = core.feasible_allocation(instance, plan, "the method's allocation")
             self._served = self._plan.sum(axis=1) > 0
             self._instance = instance
         turn = episodes.play.turn[0]

@@ -29,7 +29,6 @@ class AllocationEnv(gym.Env[Observation, Any]):
     def __init__(
         self,
         source: CellSource,
-        *,
         rounds: int,
         observation: str,
         reward: str,
@@ -121,7 +120,7 @@ class AllocationEnv(gym.Env[Observation, Any]):
             self._record(0.0 if allocation is None else self._episodes.score(0).objective)
 
     def _play(self, action: Any) -> float:
-        """Returns the change in the objective. `_running` falls when the subframe is allocated."""
+        """Returns the change in the objective. Clears `_running` on a subframe's last turn."""
         if not self._running:
             self._started()
             raise ResetNeeded("the episode has ended: call reset() before step()")
@@ -153,6 +152,6 @@ def pays_at_end(reward: str) -> bool:
     return one_of("reward", reward, ("dense", "terminal")) == "terminal"
 
 
-def episodes_of(env: AllocationEnv) -> Episodes:
-    """The compiled state behind `env`, for policies that read it."""
+def episodes_of(env: Any) -> Episodes:
+    """The compiled state behind an unwrapped environment, single or vector."""
     return env._episodes

@@ -8,7 +8,7 @@ from d2du_env._checks import one_of
 from d2du_env.allocation.episodes import DEFAULT_ROUNDS
 from d2du_env.envs.base import AllocationEnv
 from d2du_env.envs.observations import Observation
-from d2du_env.envs.source import CellSource
+from d2du_env.envs.source import ARGUMENTS, CellSource
 from d2du_env.radio.placement import Layout
 from d2du_env.radio.scenario import Scenario
 from d2du_env.wifi import harm
@@ -16,7 +16,6 @@ from d2du_env.wifi.cell import EvolvingCell, check_wifi_size
 from d2du_env.wifi.duty_cycle import DutyCycle
 from d2du_env.wifi.protocol import Subframe, Timeline
 
-_ARGUMENTS = ("scenario", "protocol", "layout", "rounds", "observation", "reward", "strict")
 _AVERAGED = ("sum_rate", "sum_rate_mbps", "penalty_m", "wifi_blocked_share", "duty_cycle")
 _NO_INSTANCES = (
     "D2DU-DutyCycle-v0 draws new fading for every subframe, so it cannot start from an "
@@ -60,21 +59,14 @@ class D2DUDutyCycleEnv(AllocationEnv):
         if not isinstance(protocol, DutyCycle | None):
             raise TypeError(f"protocol must be a DutyCycle, got {protocol!r}")
         for name in settings:
-            one_of("setting", name, [*DutyCycle.model_fields, *Scenario.model_fields, *_ARGUMENTS])
+            one_of("setting", name, [*ARGUMENTS, "protocol", *DutyCycle.model_fields])
         changes = {name: settings.pop(name) for name in DutyCycle.model_fields if name in settings}
         self._protocol = (protocol or DutyCycle()).replace(**changes)
         source = CellSource(scenario, layout, **settings)
         assert source.scenario is not None
         self._scenario = source.scenario
         check_wifi_size(self._scenario)
-        super().__init__(
-            source,
-            rounds=rounds,
-            observation=observation,
-            reward=reward,
-            strict=strict,
-            render_mode=render_mode,
-        )
+        super().__init__(source, rounds, observation, reward, strict, render_mode)
 
     @property
     def protocol(self) -> DutyCycle:
@@ -100,25 +92,26 @@ class D2DUDutyCycleEnv(AllocationEnv):
         self._timeline = Timeline(scenario, protocol, self._cell)
         self._totals: dict[str, Any] = {}
         self._subframe: Subframe = self._timeline.next_subframe()
-        self._unpaid = 0.0
+        self._inherited_objective = 0.0
         self._begin(self._subframe.instance)
         return self._observe(0), self._info() | self._subframe_info()
 
     def step(self, action: Any) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
         gain = self._play(action)
-        news: dict[str, Any] = {"inherited_objective": self._unpaid}
-        reward = 0.0 if self._pays_at_end else gain + self._unpaid
-        self._unpaid = 0.0
+        extra_info: dict[str, Any] = {"inherited_objective": self._inherited_objective}
+        reward = 0.0 if self._pays_at_end else gain + self._inherited_objective
+        self._inherited_objective = 0.0
         if not self._running:
-            news["illegal_action"] = self._info()["illegal_action"]  # the next subframe clears it
-            news["finished_subframe"] = finished = self._finish_subframe()
+            # Read it now, since the next subframe clears it.
+            extra_info["illegal_action"] = self._info()["illegal_action"]
+            extra_info["finished_subframe"] = finished = self._finish_subframe()
             if self._pays_at_end:
                 reward = finished["objective"]
             if self._subframe.index + 1 < self._protocol.n_subframes:
                 self._begin_next_subframe()
             else:
-                news |= self._episode_summary()
-        info = self._info() | self._subframe_info() | news
+                extra_info |= self._episode_summary()
+        info = self._info() | self._subframe_info() | extra_info
         return self._observe(0), reward, not self._running, False, info
 
     def _subframe_info(self) -> dict[str, Any]:
@@ -135,7 +128,7 @@ class D2DUDutyCycleEnv(AllocationEnv):
         instance, allocation = self._subframe.instance, self.allocation
         allocation[~instance.may_use_unlicensed, instance.n_licensed :] = False
         self._begin(instance, allocation)
-        self._unpaid = self._episodes.score(0).objective
+        self._inherited_objective = self._episodes.score(0).objective
 
     def _finish_subframe(self) -> dict[str, Any]:
         subframe, allocation = self._subframe, self.allocation

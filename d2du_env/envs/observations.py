@@ -30,23 +30,21 @@ class Observer:
             "may_use_unlicensed": (n_users, 0.0, 1.0),
             "progress": (4, 0.0, 1.0),
         }
-        if self._shows_channel:
-            self._channel_entries = {
-                "received": (n_subchannels * n_users**2, *_POWER_RANGE),
-                "wifi": (n_subchannels * n_users, *_POWER_RANGE),
-                "bandwidth": (n_subchannels, 0.0, 1e3),
-                "position": (2 * n_users, -10.0, 10.0),
-                "interference_radius": (n_users, 0.0, 10.0),
-                "is_lte": (n_users, 0.0, 1.0),
-                "is_licensed": (n_subchannels, 0.0, 1.0),
-                "wifi_price": (1, 0.0, 1e3),
-            }
-            entries |= self._channel_entries
-        else:
-            entries |= {
-                "gain": (episodes.dimensions.n_actions, -stepping.MAX_GAIN, stepping.MAX_GAIN),
-                "link_rate": (n_subchannels * n_seats, 0.0, stepping.MAX_SCALED_RATE),
-            }
+        self._channel_entries = {
+            "received": (n_subchannels * n_users**2, *_POWER_RANGE),
+            "wifi": (n_subchannels * n_users, *_POWER_RANGE),
+            "bandwidth": (n_subchannels, 0.0, 1e3),
+            "position": (2 * n_users, -10.0, 10.0),
+            "interference_radius": (n_users, 0.0, 10.0),
+            "is_lte": (n_users, 0.0, 1.0),
+            "is_licensed": (n_subchannels, 0.0, 1.0),
+            "wifi_price": (1, 0.0, 1e3),
+        }
+        look_ahead = {
+            "gain": (episodes.dimensions.n_actions, -stepping.MAX_GAIN, stepping.MAX_GAIN),
+            "link_rate": (n_subchannels * n_seats, 0.0, stepping.MAX_SCALED_RATE),
+        }
+        entries |= self._channel_entries if self._shows_channel else look_ahead
         self.space = spaces.Dict(
             {
                 name: spaces.Box(low, high, (size,), dtype=np.float32)

@@ -39,14 +39,8 @@ class D2DUEnv(AllocationEnv):
         render_mode: str | None = None,
         **settings: Any,
     ) -> None:
-        super().__init__(
-            CellSource(scenario, layout, instances, **settings),
-            rounds=rounds,
-            observation=observation,
-            reward=reward,
-            strict=strict,
-            render_mode=render_mode,
-        )
+        source = CellSource(scenario, layout, instances, **settings)
+        super().__init__(source, rounds, observation, reward, strict, render_mode)
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None

@@ -11,7 +11,8 @@ from d2du_env.radio.instance import Instance, dimensions_of, require_instance
 from d2du_env.radio.placement import Layout, fit_to_layout
 from d2du_env.radio.scenario import Scenario, as_scenario
 
-_ENVIRONMENT_ARGUMENTS = ("scenario", "layout", "instances", "rounds", "observation", "reward")
+_KEYWORDS = ("scenario", "layout", "instances", "rounds", "observation", "reward", "strict")
+ARGUMENTS = (*Scenario.model_fields, *_KEYWORDS)  # for the hint when a name is misspelt
 
 
 class CellSource:
@@ -23,7 +24,7 @@ class CellSource:
         **settings: Any,
     ) -> None:
         for name in settings:
-            one_of("setting", name, [*Scenario.model_fields, *_ENVIRONMENT_ARGUMENTS, "strict"])
+            one_of("setting", name, ARGUMENTS)
         self.layout = layout
         self.scenario: Scenario | None = None
         self.instances: tuple[Instance, ...] = ()

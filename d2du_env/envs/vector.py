@@ -29,6 +29,8 @@ class D2DUVectorEnv(VectorEnv[Observation, np.ndarray, np.ndarray]):
     autoreset_mode  Gymnasium's NEXT_STEP or SAME_STEP
     """
 
+    source_class = CellSource  # a subclass may draw its cells in another way
+
     def __init__(
         self,
         num_envs: int = 1,
@@ -49,7 +51,7 @@ class D2DUVectorEnv(VectorEnv[Observation, np.ndarray, np.ndarray]):
             raise ValueError("autoreset_mode must be NEXT_STEP or SAME_STEP")
         self.metadata = {"autoreset_mode": mode, "render_modes": []}
         self._resets_at_once = mode == AutoresetMode.SAME_STEP
-        self._source = CellSource(**cells)
+        self._source = self.source_class(**cells)
         self._episodes = Episodes(self._source.dimensions, num_envs, rounds)
         self._pays_at_end = pays_at_end(reward)
         self._strict = strict
