@@ -31,6 +31,7 @@ lint: $(VENV)/installed-test
 	$(PY) -m ruff check .
 	$(PY) -m ruff format --check .
 	$(PY) -m mypy
+	$(VENV)/bin/lint-imports --no-cache
 
 # Fills Numba's cache, or each test worker would compile the same kernels.
 compile: $(VENV)/installed-test

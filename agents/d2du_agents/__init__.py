@@ -10,35 +10,42 @@ if TYPE_CHECKING:
     from d2du_agents.baselines.stability import blocking_pairs
     from d2du_agents.exact.bound import upper_bound
     from d2du_agents.exact.milp import MilpResult, solve_milp
+    from d2du_agents.method import Method, solver_rng
     from d2du_agents.methods import METHODS, make_policy, solve
     from d2du_agents.ppo.vec_env import make_sb3_vec_env
-    from d2du_agents.report.comparison import evaluate
     from d2du_agents.seeds import cell_seeds
+    from d2du_agents.studies.evaluation import evaluate, reproduce
 
 __all__ = [
     "METHODS",
+    "Method",
     "MilpResult",
     "blocking_pairs",
     "cell_seeds",
     "evaluate",
     "make_policy",
     "make_sb3_vec_env",
+    "reproduce",
     "solve",
     "solve_milp",
+    "solver_rng",
     "upper_bound",
 ]
 
 # Imported on first use: pandas and HiGHS are slow to load, and torch may not be installed.
 _MODULES = {
     "METHODS": "methods",
+    "Method": "method",
     "MilpResult": "exact.milp",
     "blocking_pairs": "baselines.stability",
     "cell_seeds": "seeds",
-    "evaluate": "report.comparison",
+    "evaluate": "studies.evaluation",
     "make_policy": "methods",
     "make_sb3_vec_env": "ppo.vec_env",
+    "reproduce": "studies.evaluation",
     "solve": "methods",
     "solve_milp": "exact.milp",
+    "solver_rng": "method",
     "upper_bound": "exact.bound",
 }
 

@@ -11,9 +11,8 @@ from duty_cycle_play import column, play
 
 from d2du_agents import METHODS, cell_seeds, make_policy, solve
 from d2du_agents.cli.main import main
-from d2du_agents.report.duty_cycle import document
-from d2du_agents.report.duty_cycle.prediction import pooled_correlation
-from d2du_agents.report.duty_cycle.trials import MEASURES, EpisodeReferee
+from d2du_agents.studies.duty_cycle import DutyCycleStudy
+from d2du_agents.studies.wifi_harm.prediction import pooled_correlation
 from d2du_env import D2DUDutyCycleEnv, violations
 
 CROWDED = {"cell_radius_m": 100, "cycles": 1, "cycle_subframes": 5, "n_access_points": 6}
@@ -48,7 +47,8 @@ def played_by(method, env, seed, **options):
 def without_page(monkeypatch):
     """Drawing is most of a small report's time."""
     monkeypatch.setattr(
-        document, "report_files", lambda study, *_: {"all.csv": study.frame().to_csv().encode()}
+        "d2du_agents.report.document.report_files",
+        lambda results, _: {"all.csv": results.frame().to_csv().encode()},
     )
 
 
@@ -95,7 +95,7 @@ def test_the_csv_files_hold_what_the_environment_gives(report):
         # Neither method's choices depend on a seed.
         _, info = played_by(method, D2DUDutyCycleEnv("small", **CROWDED, **settings), seed)
         row = rows.set_index("cell").loc[seed]
-        for name in set(MEASURES) - {"illegal_actions"}:
+        for name in set(DutyCycleStudy.measures) - {"illegal_actions"}:
             assert row[name] == pytest.approx(info[name]), name
 
 
@@ -136,9 +136,9 @@ def test_a_rerun_plays_only_what_is_missing(tmp_path, monkeypatch, without_page,
     flags = ["--methods", "noisy-gain", "--trade-off-cells", "0"]
     assert evaluate(tmp_path / "whole", *flags, "--cells", "4", "--workers", "2") == 0
     assert evaluate(tmp_path / "parts", *flags, "--cells", "3") == 0
-    played, episode = [], EpisodeReferee._episode
+    played, episode = [], DutyCycleStudy.measure
     monkeypatch.setattr(
-        EpisodeReferee, "_episode", lambda self, trial: played.append(trial) or episode(self, trial)
+        DutyCycleStudy, "measure", lambda *given: played.append(given) or episode(*given)
     )
     assert evaluate(tmp_path / "parts", *flags, "--cells", "4") == 0
     assert len(played) == 2  # the new cell, and one replayed to see that nothing has changed

@@ -14,7 +14,7 @@ def test_a_cluster_that_loses_a_worker_midway_gives_the_same_numbers(cluster, tm
         if env.unwrapped.scenario.n_d2d == 5:
             with suppress(FileExistsError):  # only the first worker to get here dies
                 killed.touch(exist_ok=False)
-                os.kill(os.getpid(), signal.SIGKILL)
+                os.kill(os.getppid(), signal.SIGKILL)  # the dask worker is the job's parent
         return GlobalDice(env)
 
     request = {"methods": ["swap", "noisy-gain"], "sweep": {"n_d2d": [3, 5, 7]}, "cells": 4}

@@ -12,7 +12,7 @@ import pandas as pd
 import pytest
 
 from d2du_agents.cli.main import main
-from d2du_agents.experiment.entrants import gather_entrants
+from d2du_agents.studies.evaluation import entrants_of, make_study
 from d2du_env import generate, save_instance
 
 AGENTS = Path(__file__).with_name("report_agents.py")
@@ -93,7 +93,7 @@ def test_a_failure_is_on_the_page_and_in_the_exit_status(report):
 
 
 def test_the_default_has_random_greedy_and_several_training_seeds():
-    entrants = gather_entrants()
+    entrants = entrants_of(make_study("D2DU-v0", 1, "test", {}, {}), None, (), None, False)
     assert {"random", "greedy"} < {entrant.name for entrant in entrants}
     for kind in ("agent", "untrained"):
         assert len({entrant.training_seed for entrant in entrants if entrant.kind == kind}) > 1
@@ -133,11 +133,11 @@ def test_bad_flags_get_one_line(arguments, message, capsys):
 
 
 @pytest.mark.parametrize("flag", [["--env", "D2DU-DutyCycle-v0"], ["--env=D2DU-DutyCycle-v0"]])
-def test_the_duty_cycle_report_gets_the_other_arguments(flag, monkeypatch):
-    received = []
-    monkeypatch.setattr("d2du_agents.cli.evaluate_duty_cycle.main", received.extend)
-    assert main(["evaluate", "--cells", "2", *flag, "--help"]) == 0
-    assert received == ["--cells", "2", "--help"]
+def test_an_environment_brings_its_own_flags(flag, capsys):
+    with pytest.raises(SystemExit):
+        main(["evaluate", "--cells", "2", *flag, "--help"])
+    shown = capsys.readouterr().out
+    assert "--duty-cycles" in shown and "--no-bound" not in shown
 
 
 def test_a_comparison_needs_neither_torch_nor_dask():

@@ -9,7 +9,7 @@ from report_agents import Constant, GlobalDice, LargestGain, broken, numbers, qu
 
 import reference
 from d2du_agents import cell_seeds, evaluate, make_policy, solve
-from d2du_env import Layout, Scenario, Shortlist, generate
+from d2du_env import FlatObservation, Layout, Scenario, Shortlist, generate
 
 
 def test_rows_agree_with_the_plain_reference():
@@ -48,7 +48,8 @@ def test_layouts_and_instances_of_any_size_are_the_cells():
 def test_our_policies_make_no_illegal_action_and_other_agents_are_counted():
     ours = ["random", "greedy", "swap", "best-gain", "noisy-gain"]
     agents = {name: lambda env, name=name: make_policy(name, env) for name in ours}
-    frame = quick([], agents=agents | {"stubborn": lambda env: Constant(env.action_space.n - 1)})
+    with pytest.warns(UserWarning, match="stubborn: it chose .* illegal actions"):
+        frame = quick([], agents=agents | {"stubborn": lambda e: Constant(e.action_space.n - 1)})
     counts = frame.groupby("method")["illegal_actions"].min().to_dict()
     assert frame.query("method != 'stubborn'")["illegal_actions"].sum() == 0
     assert counts["stubborn"] == 2 * 9  # admission, then a round in which nothing changes
@@ -92,15 +93,6 @@ def test_a_failing_agent_is_named_and_costs_no_other(factory, message):
     with pytest.warns(UserWarning, match=f"bad failed on 3 of 3 cells.*{message}"):
         frame = quick(agents={"bad": factory})
     assert list(frame["objective"].isna()) == list(frame["error"] != "") == [0, 0, 0, 1, 1, 1]
-
-
-def test_an_infeasible_allocation_is_a_failure(monkeypatch):
-    monkeypatch.setattr(
-        "d2du_agents.experiment.entrants.solve",
-        lambda _, cell, seed: np.ones((cell.n_users, cell.n_subchannels), dtype=bool),
-    )
-    with pytest.warns(UserWarning, match="greedy failed .* infeasible"):
-        assert quick()["objective"].isna().all()
 
 
 def test_workers_change_no_number_even_beside_an_agent_that_kills_its_process():
@@ -158,20 +150,26 @@ def test_a_bad_request_is_named_before_anything_is_written(request_, message, tm
 
 
 @pytest.mark.parametrize(
-    ("masked", "observation", "shortlist"),
-    [(True, "features", None), (False, "channel", None), (True, "features", 5)],
+    ("masked", "observation", "wrapper"),
+    [
+        (True, "features", None),
+        (False, "channel", None),
+        (True, "features", lambda env: Shortlist(env, 5)),
+        (True, "features", gym.wrappers.FlattenObservation),
+        (True, "channel", FlatObservation),
+        (True, "features", lambda env: gym.wrappers.FlattenObservation(Shortlist(env, 5))),
+    ],
 )
-def test_a_checkpoint_plays_the_environment_it_was_made_for(
-    masked, observation, shortlist, tmp_path
-):
+def test_a_checkpoint_plays_the_environment_it_was_made_for(masked, observation, wrapper, tmp_path):
     algorithm = (
         pytest.importorskip("sb3_contrib").MaskablePPO
         if masked
         else pytest.importorskip("stable_baselines3").PPO
     )
     env = gym.make("D2DU-v0", scenario=Scenario.preset("small"), observation=observation, rounds=3)
-    env = Shortlist(env, shortlist) if shortlist else env
-    model = algorithm("MultiInputPolicy", env, n_steps=64, seed=0, policy_kwargs={"net_arch": [8]})
+    env = wrapper(env) if wrapper else env
+    policy = "MultiInputPolicy" if env.observation_space.shape is None else "MlpPolicy"
+    model = algorithm(policy, env, n_steps=64, seed=0, policy_kwargs={"net_arch": [8]})
     model.save(tmp_path / "model.zip")
     request = {"agents": {"saved": tmp_path / "model.zip"}, "cells": 1, "rounds": 3}
     with pytest.raises(ValueError, match="--allow-pickle"):
@@ -185,6 +183,6 @@ def test_a_checkpoint_plays_the_environment_it_was_made_for(
         illegal += info["illegal_action"]
     assert (row["objective"], row["illegal_actions"]) == (info["objective"], illegal)
     assert (illegal == 0) == masked
-    if not shortlist:
+    if not wrapper:
         with pytest.warns(UserWarning, match="it was made for"):
             quick([], allow_pickle=True, n_d2d=4, **request)

@@ -1,6 +1,7 @@
 import json
 import shutil
 from collections import Counter
+from importlib.metadata import version
 from pathlib import Path
 
 import numpy as np
@@ -10,16 +11,16 @@ from report_agents import Constant, LargestGain, broken, numbers, quick
 
 from d2du_agents import evaluate
 from d2du_agents.experiment.folder import ResultsFolder
+from d2du_agents.experiment.referee import Referee
 from d2du_agents.ppo.runs import SHIPPED, trained_agents
-from d2du_agents.report.trials import Referee
 from d2du_env import Layout, generate
 
 
 @pytest.fixture(autouse=True)
 def without_page(monkeypatch):
     """Figures take seconds to draw, and tests of the folder do not look at them."""
-    monkeypatch.setattr("d2du_agents.report.document.report_files", lambda *_: {})
-    monkeypatch.setattr("d2du_agents.report.comparison.TRADE_OFF_SENSITIVITIES", ())
+    monkeypatch.setattr("d2du_agents.studies.evaluation.report_files", lambda *_: {})
+    monkeypatch.setattr("d2du_agents.studies.subframe.TRADE_OFF_SENSITIVITIES", ())
 
 
 @pytest.fixture
@@ -140,15 +141,51 @@ def test_publishing_removes_the_last_reports_other_files(tmp_path):
     assert [file.name for file in tmp_path.glob("figures/*")] == ["new.png"]
 
 
-def test_the_stored_version_1_folder_resumes_and_a_later_version_is_named(tmp_path, monkeypatch):
+def test_the_stored_version_1_folder_resumes_and_a_later_version_is_named(tmp_path):
     folder = shutil.copytree(Path(__file__).parents[1] / "data/report-v1", tmp_path / "report")
     manifest = json.loads((folder / "settings.json").read_text())
     stored = pd.read_csv(folder / "cells.csv")
-    monkeypatch.setattr("d2du_agents.experiment.folder.version", lambda _: "99.0")
     with pytest.warns(UserWarning, match="results from D2DU 0.1.0"):
-        frame = quick(["best-gain"], cells=2, bound=True, out=folder)
-    assert list(frame) == list(stored)
-    assert list(frame["cpu_s"]) == pytest.approx(list(stored["cpu_s"]))
+        quick(["best-gain"], cells=3, bound=True, out=folder)
+    with pytest.warns(UserWarning, match="2 results from D2DU 0.1.0"):
+        frame = quick(["best-gain"], cells=3, bound=True, out=folder)
+    assert list(frame)[: len(list(stored))] == list(stored)
+    assert list(frame["cpu_s"][:2]) == pytest.approx(list(stored["cpu_s"]))
+    assert list(frame["d2du_version"]) == ["0.1.0", "0.1.0", version("d2du")]
     (folder / "settings.json").write_text(json.dumps(manifest | {"version": 2}))
     with pytest.raises(ValueError, match="format version 2"):
         quick(out=folder)
+
+
+def test_a_setting_that_a_stored_report_lacks_means_its_default(tmp_path):
+    first = quick(out=tmp_path)
+    manifest = json.loads((tmp_path / "settings.json").read_text("utf-8"))
+    del manifest["settings"]["scenario"]["shadowing_db"]
+    (tmp_path / "settings.json").write_text(json.dumps(manifest))
+    with pytest.raises(ValueError, match="shadowing_db was"):
+        quick(out=tmp_path, shadowing_db=1)
+    pd.testing.assert_frame_equal(quick(out=tmp_path), first)
+
+
+@pytest.mark.parametrize("env", [{}, {"env": "D2DU-DutyCycle-v0", "cycles": 1}])
+def test_old_results_stay_whole_until_new_ones_replace_them(tmp_path, trials, env):
+    request = {"out": tmp_path, "trade_off_cells": 0, **env}
+    first = quick(**request)
+    before = {file: file.read_bytes() for file in tmp_path.rglob("*.json*")}
+    with pytest.raises(ValueError, match="address is empty"):
+        quick(overwrite=True, scheduler="", **request)
+    with pytest.raises(ValueError, match="keeps its old results"):
+        quick([], agents={"mine": broken}, overwrite=True, **request)
+    if env:
+        with pytest.raises(ValueError, match="samples"):
+            quick(["ppo:samples=2"], overwrite=True, **request)
+    trials.stop_after = trials.total() + 2
+    with pytest.raises(KeyboardInterrupt):
+        quick(overwrite=True, n_d2d=3, **request)
+    assert before == {file: file.read_bytes() for file in before}
+    trials.stop_after = None
+    pd.testing.assert_frame_equal(quick(**request), first)
+    trials.clear()
+    second = quick(overwrite=True, n_d2d=3, **request)
+    assert trials.total() == 1 + 1  # the cell that was left, and one replayed
+    pd.testing.assert_frame_equal(quick(n_d2d=3, **request), second)

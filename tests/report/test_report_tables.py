@@ -5,6 +5,8 @@ import subprocess
 
 import pandas as pd
 import pytest
+from markdown_it import MarkdownIt
+from tabulate import tabulate
 
 from d2du_agents.report.tables import Table, csv_bytes
 
@@ -27,19 +29,18 @@ def test_csv_keeps_numbers_and_ordinary_names():
 
 
 def test_markdown_shows_names_as_typed():
-    from markdown_it import MarkdownIt  # comes with rich
+    def first_column(markdown):
+        tokens = MarkdownIt().enable("table").parse(markdown)
+        cells = [token.children for token in tokens if token.type == "inline"][2 : 2 + 8 : 2]
+        return [[(part.type, part.content) for part in cell] for cell in cells]
 
-    tokens = MarkdownIt().enable("table").parse(TABLE.markdown())
-    cells = [token.children for token in tokens if token.type == "inline"][2:-1:2]
-    assert [[(part.type, part.content) for part in cell] for cell in cells] == [
-        [("text", name)] for name in NAMES
-    ]
+    as_typed = [[("text", name)] for name in NAMES]
+    assert first_column(TABLE.markdown()) == as_typed
+    assert first_column(tabulate(TABLE.rows, TABLE.header, "pipe")) != as_typed
 
 
-def test_the_terminal_shows_names_as_typed(capsys):
-    TABLE.print()
-    printed = capsys.readouterr().out
-    assert all(name in printed for name in NAMES)
+def test_the_terminal_shows_names_as_typed():
+    assert all(name in TABLE.text() for name in NAMES)
 
 
 def test_latex_has_no_live_markup():
@@ -47,6 +48,9 @@ def test_latex_has_no_live_markup():
     assert latex.isascii()
     assert r"\textbackslash{}input\{x\} 100\% \$a\_b\textasciicircum{}c\$ \& \#" in latex
     assert "\n{[}1cm{]}" in latex
+    by_pandas = pd.DataFrame(TABLE.rows).to_latex(index=False, escape=True)
+    for theirs in (by_pandas, tabulate(TABLE.rows, tablefmt="latex_booktabs")):
+        assert not theirs.isascii() and "[1cm]" in theirs
 
 
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex")

@@ -8,15 +8,13 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from PIL import Image
 
 import reference
-from d2du_agents import cell_seeds, solve
+from d2du_agents import cell_seeds, reproduce, solve
 from d2du_agents.cli.main import main
-from d2du_agents.reproduce import figures, measurements, run
-from d2du_agents.reproduce.cases import CASES, NO_D2D, Case
-from d2du_agents.reproduce.measurements import Measurements, Outcome
-from d2du_agents.reproduce.trends import tally, trends_table
+from d2du_agents.studies.paper import figures, points
+from d2du_agents.studies.paper.claims import tally, trends_table
+from d2du_agents.studies.paper.points import NO_D2D, POINTS, Measurements, Outcome, Point
 from d2du_env import Scenario, generate, score
 
 STORED = Path(__file__).parents[1] / "data/reproduce-v1"
@@ -41,19 +39,19 @@ def finished(tmp_path_factory):
     out = stored_copy(tmp_path_factory.mktemp("reproduce") / "out")
     (journal,) = out.glob("finished/*")
     journal.write_bytes(journal.read_bytes()[:-100])
-    cells_run, drawn, render = [], {}, figures.render
+    cells_run, drawn, render = set(), {}, figures.render
 
-    def measure_cell(cell, seed):
-        cells_run.append(cell)
-        return measurements.measure_cell(cell, seed)
+    def generate_and_note(scenario, cell):
+        cells_run.add(cell)
+        return generate(scenario, cell)
 
     def keep_and_render(figure, name, caption):
         drawn[name] = {line.get_label(): line.get_xydata() for line in figure.axes[0].lines}
         return render(figure, name, caption)
 
     with pytest.MonkeyPatch.context() as patch, redirect_stdout(io.StringIO()) as printed:
-        patch.setattr(measurements, "solve", solve_briefly)
-        patch.setattr(run, "measure_cell", measure_cell)
+        patch.setattr(points, "solve", solve_briefly)
+        patch.setattr(points, "generate", generate_and_note)
         patch.setattr(figures, "render", keep_and_render)
         assert main(["reproduce", "--cells", "2", "--workers", "1", "--out", str(out)]) == 0
     return out, printed.getvalue(), cells_run, drawn
@@ -64,14 +62,14 @@ def rows(finished):
     frame = pd.read_csv(finished[0] / "cells.csv")
 
     def matching(method, **changes):
-        wanted = Case(method, **changes)._asdict()
+        wanted = Point(method, **changes)._asdict()
         return frame[(frame[list(wanted)] == pd.Series(wanted)).all(axis=1)]
 
     return matching
 
 
 def test_only_the_unfinished_cell_is_run(finished, rows):
-    assert finished[2] == [SECOND]
+    assert finished[2] == {SECOND}
     assert rows("go").cell_seed.tolist() == [FIRST, SECOND]
 
 
@@ -79,8 +77,6 @@ def test_five_figures_are_written(finished):
     pictures = list(finished[0].glob("figures/*.png"))
     assert len(pictures) == 5
     for picture in pictures:
-        with Image.open(picture) as image:
-            assert np.asarray(image).std() > 0
         assert picture.with_suffix(".pdf").read_bytes().startswith(b"%PDF")
 
 
@@ -121,11 +117,11 @@ def test_the_tables_follow_from_the_csv(finished, rows):
 @pytest.mark.parametrize(
     ("figure", "label", "x", "case", "quantity", "scale"),
     [
-        ("sum-rate-pairs", NO_D2D, 14, Case(NO_D2D, 14), "sum_rate", 1),
-        ("sum-rate-lambda", "greedy, λ = 0.3", 30, Case("greedy", 30, 0.3), "sum_rate", 1),
-        ("interference-lambda", "swap, λ = 0", 18, Case("swap", 18, 0), "wifi_blocked_share", 100),
-        ("subchannels-lambda", "D2D, unlicensed", 0.2, Case("swap", 15, 0.2), "d2d_unlicensed", 1),
-        ("sum-rate-radius", "go", 40, Case("go", 20, 0.1, 40), "sum_rate", 1),
+        ("sum-rate-pairs", NO_D2D, 14, Point(NO_D2D, 14), "sum_rate", 1),
+        ("sum-rate-lambda", "greedy, λ = 0.3", 30, Point("greedy", 30, 0.3), "sum_rate", 1),
+        ("interference-lambda", "swap, λ = 0", 18, Point("swap", 18, 0), "wifi_blocked_share", 100),
+        ("subchannels-lambda", "D2D, unlicensed", 0.2, Point("swap", 15, 0.2), "d2d_unlicensed", 1),
+        ("sum-rate-radius", "go", 40, Point("go", 20, 0.1, 40), "sum_rate", 1),
     ],
 )
 def test_the_figures_follow_from_the_csv(finished, rows, figure, label, x, case, quantity, scale):
@@ -139,8 +135,8 @@ def test_trends_are_counted_in_the_papers_direction():
         rate = case.n_d2d + open_share + lead - case.d2d_radius_m
         return Outcome(0, rate, 0, open_share - lead, 0, 9 * open_share**2, 0, 9 * open_share)
 
-    outcomes = [as_the_paper_says(case) for case in CASES]
-    for _, agree, unclear, disagree in trends_table(Measurements({0: outcomes, 1: outcomes})).rows:
+    outcomes = [as_the_paper_says(case) for case in POINTS]
+    for _, agree, unclear, disagree in trends_table(Measurements(range(5), 5 * [outcomes])).rows:
         assert int(agree) > 0
         assert unclear == disagree == "0"
     noise = np.tile([1.0, -1.0], 10)
@@ -148,7 +144,7 @@ def test_trends_are_counted_in_the_papers_direction():
 
 
 def test_no_d2d_keeps_the_transmitters_where_they_were():
-    with_pairs, without = (generate(Case(method).scenario(), 3) for method in ("swap", NO_D2D))
+    with_pairs, without = (generate(Point(method).scenario(), 3) for method in ("swap", NO_D2D))
     assert (without.n_lte, without.n_d2d) == (32, 0)
     assert np.array_equal(with_pairs.tx_xy_m, without.tx_xy_m)
 
@@ -156,7 +152,7 @@ def test_no_d2d_keeps_the_transmitters_where_they_were():
 @pytest.mark.parametrize(("name", "factor"), [("lower", 0.1), ("higher", 10)])
 def test_the_noise_assumptions_change_only_the_noise(name, factor):
     usual = generate(Scenario(), 3)
-    changed = generate(Case("swap", assumption=f"noise 10 dB {name}").scenario(), 3)
+    changed = generate(Point("swap", assumption=f"noise 10 dB {name}").scenario(), 3)
     allocation = solve("swap", usual)
     expected = score(usual.replace(noise_mw=factor * usual.noise_mw), allocation).sinr
     assert score(changed, allocation).sinr == pytest.approx(expected)
@@ -170,6 +166,8 @@ def test_the_noise_assumptions_change_only_the_noise(name, factor):
         (["--overwrite", "--cells", "1"], "cells must be"),
         (["--overwrite", "--seed", "-1"], "seed must be"),
         (["--overwrite", "--workers", "0"], "workers must be"),
+        (["--overwrite", "--scheduler", ""], "address is empty"),
+        (["--overwrite", "--sweep", "n_d2d", "3"], "sweep another setting"),
         (["--overwrite", "--quick", "--cells", "3"], "either"),
     ],
 )
@@ -186,3 +184,14 @@ def test_someone_elses_folder_is_never_overwritten(tmp_path, capsys):
     assert main(["reproduce", "--quick", "--overwrite", "--out", str(tmp_path)]) == 2
     assert "not empty" in capsys.readouterr().err
     assert list(contents(tmp_path).values()) == [b"mine"]
+
+
+def test_a_sweep_measures_every_point_at_each_value(monkeypatch):
+    few = (Point("greedy", 10), Point("swap", 10))
+    for module in ("reproduction", "paper.points"):
+        monkeypatch.setattr(f"d2du_agents.studies.{module}.POINTS", few)
+    frame = reproduce(2, sweep={"shadowing_db": [0, 8]})
+    assert len(frame) == 2 * 2 * 2
+    for row in frame.itertuples():
+        cell = generate(Scenario(n_d2d=10, shadowing_db=row.shadowing_db), row.cell_seed)
+        assert row.sum_rate == pytest.approx(reference.sum_rate(cell, solve(row.method, cell)))

@@ -3,20 +3,24 @@
 import shlex
 import sys
 import textwrap
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import tyro
 
-from d2du_agents.cli.flags import CellFlags, new_folder, parse
+from d2du_agents.cli.flags import CellFlags, given, named_env, new_folder, optional_flags, parse
+from d2du_env import DutyCycle
 from d2du_env.core import DEFAULT_ROUNDS
 from d2du_env.support import one_of
 
-_DUTY_CYCLE = "D2DU-DutyCycle-v0"
-TEXT_WIDTH = 92
+_TEXT_WIDTH = 92
+
+if TYPE_CHECKING:
+    _ProtocolFlags = object
+else:
+    _ProtocolFlags = optional_flags(DutyCycle)
 
 
 def shown_as(metavar: str) -> Any:
@@ -24,15 +28,31 @@ def shown_as(metavar: str) -> Any:
 
 
 @dataclass(frozen=True)
-class Flags:
-    """Compare methods and agents on the same cells, print a table and write a report.
+class ReportFlags:
+    """What every command that writes a report takes."""
 
-    The exit status is 1 if a method or an agent failed."""
+    seed: int = 0
+    """For the methods' own random choices. It does not change the cells."""
+    sweep: Annotated[tuple[str, ...], shown_as("SETTING VALUE ...")] = ()
+    """Repeat at each value of one setting, as in --sweep shadowing_db 0 4 8."""
+    out: Annotated[Path | None, shown_as("FOLDER")] = None
+    """Where the report goes; by default a folder in reports/. Cells already finished there are
+    kept, so name it again to resume, or to add to it."""
+    overwrite: bool = False
+    """Start again, and replace the results in --out once the new ones are complete."""
+    workers: Annotated[int | None, shown_as("INT")] = None
+    """Local processes. By default one per core."""
+    scheduler: Annotated[str | None, shown_as("ADDRESS")] = None
+    """A dask scheduler, whose workers then run the cells."""
 
+
+@dataclass(frozen=True)
+class _ComparisonFlags(ReportFlags):
+    env: Annotated[str, shown_as("ID")] = "D2DU-v0"
+    """The environment. Each has flags of its own: see --env D2DU-DutyCycle-v0 --help."""
     methods: Annotated[tuple[str, ...] | None, shown_as("[METHOD ...]")] = None
-    """From random, greedy, swap, go, best-gain, noisy-gain, anneal, milp and ppo, perhaps with
-    options, as in go:iterations=10000. By default all but milp, with the shipped agent's run
-    unless --runs gives others."""
+    """Names, perhaps with options, as in go:iterations=10000, or your own file.py:Class. By
+    default the quicker ones, with the shipped agent unless --runs gives others."""
     runs: Annotated[tuple[str, ...], shown_as("FOLDER ...")] = ()
     """Folders from d2du train, or `shipped`. Each gives a row over its training seeds, and a row
     for its untrained networks."""
@@ -44,97 +64,101 @@ class Flags:
     """How many cells. By default 20, or all of --instances."""
     split: Literal["test", "validation"] = "test"
     """Tune on validation cells, and report on test cells."""
-    seed: int = 0
-    """For the methods' own random choices. It does not change the cells."""
     rounds: int = DEFAULT_ROUNDS
     """The most turns that each user has, for agents and methods that take turns."""
-    sweep: Annotated[tuple[str, ...], shown_as("SETTING VALUE ...")] = ()
-    """Compare at each value of one setting, as in --sweep n_d2d 10 22 34."""
-    no_bound: bool = False
+    time_limit_s: Annotated[float | None, shown_as("FLOAT")] = None
+    """A method or an agent that takes longer on a cell is named, and the others go on."""
+    source: CellFlags = field(default_factory=CellFlags)
+
+    def settings(self) -> dict[str, Any]:
+        """For the study's cells, and its groups of settings."""
+        return self.source.environment_arguments()
+
+
+@dataclass(frozen=True)
+class _SubframeFlags(_ComparisonFlags):
+    """Compare methods and agents on the same cells, print a table and write a report.
+
+    The methods are random, greedy, swap, go, best-gain, noisy-gain, anneal, milp and ppo.
+    The exit status is 1 if a method or an agent failed."""
+
+    bound: Annotated[bool, tyro.conf.arg(help_behavior_hint="")] = True
     """Skip the upper bound, which takes about a second a cell."""
     trade_off_cells: int = 5
     """Cells for the figure of sum-rate against Wi-Fi area blocked as λ varies; 0 for none."""
-    out: Annotated[Path | None, shown_as("FOLDER")] = None
-    """Where the report goes; by default a new folder in reports/. Cells already finished there are
-    kept, so name it again to resume, or to add methods or cells."""
-    overwrite: bool = False
-    """Discard the results in --out and start again."""
-    workers: Annotated[int | None, shown_as("INT")] = None
-    """Local processes. By default one per core."""
-    scheduler: Annotated[str | None, shown_as("ADDRESS")] = None
-    """A dask scheduler, whose workers then run the cells."""
-    env: Annotated[str, shown_as("ID")] = "D2DU-v0"
-    """D2DU-v0, or D2DU-DutyCycle-v0 for the report on the duty-cycle protocol, which has its own
-    flags: see --env D2DU-DutyCycle-v0 --help."""
-    source: CellFlags = field(default_factory=CellFlags)
 
 
-def main(arguments: Sequence[str]) -> int | None:
-    if (remaining := _for_duty_cycle(list(arguments))) is not None:
-        from d2du_agents.cli import evaluate_duty_cycle
+@dataclass(frozen=True)
+class _DutyCycleFlags(_ComparisonFlags):
+    """Play methods and agents under the duty-cycle protocol, print a table and write a report.
 
-        return evaluate_duty_cycle.main(remaining)
-    flags = parse(Flags, "evaluate", arguments)
-    one_of("environment", flags.env, ("D2DU-v0", _DUTY_CYCLE))
+    The exit status is 1 if a method or an agent failed."""
+
+    trade_off_cells: Annotated[int | None, shown_as("INT")] = None
+    """Cells that are also played at each λ and duty cycle; by default all, and 0 for none."""
+    trade_off_method: Annotated[str, shown_as("METHOD")] = "swap"
+    """The method that plays them. By default swap, the paper's."""
+    sensitivities: Annotated[tuple[float, ...], shown_as("FLOAT ...")] = (0.0, 0.1, 0.25)
+    """The trade-off's values of λ. By default 0 0.1 0.25."""
+    duty_cycles: Annotated[tuple[str, ...] | None, shown_as("SHARE ...")] = None
+    """The trade-off's duty cycles. By default 0.2 0.5 0.8 csat."""
+    protocol: _ProtocolFlags = field(default_factory=_ProtocolFlags)
+
+    def settings(self) -> dict[str, Any]:
+        return super().settings() | given(self.protocol)
+
+
+_FLAGS: dict[str, type[_ComparisonFlags]] = {
+    "D2DU-v0": _SubframeFlags,
+    "D2DU-DutyCycle-v0": _DutyCycleFlags,
+}
+
+
+def main(arguments: Sequence[str]) -> int:
+    env = one_of("environment", named_env(arguments), _FLAGS)
+    flags = parse(_FLAGS[env], "evaluate", arguments)
+    # Imported here to keep --help quick.
+    from d2du_agents.experiment.specs import parse_agents
+    from d2du_agents.studies.evaluation import entrants_of, make_study
+
+    shared = {name: value for name, value in vars(flags).items() if name not in ("env", "cells")}
+    study = make_study(env, flags.cells, flags.split, shared, flags.settings())
+    agents = parse_agents(flags.agents)
+    entrants = entrants_of(study, flags.methods, flags.runs, agents, flags.allow_pickle)
+    out = flags.out or new_folder(Path("reports"))
+    return write_report(study, entrants, flags, out, ["evaluate", *arguments])
+
+
+def write_report(study: Any, entrants: Any, flags: ReportFlags, out: Path, words: list[str]) -> int:
+    """Run the study, and print its tables and findings. Returns the exit status."""
+    from d2du_agents.experiment.pipeline import run_study
+    from d2du_agents.report.document import report_files
+
     if len(flags.sweep) == 1:
         raise ValueError("--sweep takes a setting and its values, as in --sweep n_d2d 10 22 34")
-    return _evaluate(flags, shlex.join(["d2du", "evaluate", *arguments]))
-
-
-@contextmanager
-def report_folder(flags: Flags) -> Iterator[Path]:
-    """Where the report goes. On Ctrl-C, says how to go on."""
-    out = flags.out or new_folder(Path("reports"))
     try:
-        yield out
-    except KeyboardInterrupt:
-        again = "without --overwrite" if flags.overwrite else f"with --out {shlex.quote(str(out))}"
-        print(f"\nFinished cells are kept. To go on, run this again {again}", file=sys.stderr)
-        raise
-
-
-def _evaluate(flags: Flags, command: str) -> int:
-    # Imported here to keep --help quick.
-    from d2du_agents.experiment.cells import Cells
-    from d2du_agents.experiment.entrants import gather_entrants, parse_agents
-    from d2du_agents.report.comparison import compare
-    from d2du_agents.report.findings import findings
-    from d2du_agents.report.summaries import summary_table
-
-    cells = Cells(flags.cells, flags.split, **flags.source.environment_arguments())
-    entrants = gather_entrants(
-        flags.methods, flags.runs, parse_agents(flags.agents), allow_pickle=flags.allow_pickle
-    )
-    with report_folder(flags) as out:
-        results = compare(
+        results = run_study(
+            study,
             entrants,
-            cells,
-            seed=flags.seed,
-            rounds=flags.rounds,
+            report_files,
             sweep={flags.sweep[0].replace("-", "_"): flags.sweep[1:]} if flags.sweep else None,
-            bound=not flags.no_bound,
-            trade_off_cells=flags.trade_off_cells,
             out=out,
             overwrite=flags.overwrite,
             workers=flags.workers,
             scheduler=flags.scheduler,
-            command=command,
+            command=shlex.join(["d2du", *words]),
         )
-    table = summary_table(results, narrow=True)
-    table.print()
-    print(textwrap.fill(table.caption, TEXT_WIDTH), end="\n\n")
-    for sentence in (*findings(results), *results.caveats):
-        print("-", "\n  ".join(textwrap.wrap(sentence, TEXT_WIDTH - 2, break_on_hyphens=False)))
+    except KeyboardInterrupt:
+        again = shlex.join(["d2du", *words, *([] if flags.out else ["--out", str(out)])])
+        print(f"\nFinished cells are kept. To go on: {again}", file=sys.stderr)
+        raise
+    document = study.document(results)
+    for table in filter(lambda table: table.rows, document.tables):
+        shown = table.narrowed() if entrants else table
+        print(shown.text(), textwrap.fill(table.caption, _TEXT_WIDTH), sep="\n\n", end="\n\n")
+    for sentence in (*document.findings, *results.caveats):
+        print("-", "\n  ".join(textwrap.wrap(sentence, _TEXT_WIDTH - 2, break_on_hyphens=False)))
     print(f"\nReport: {out / 'index.html'}")
     for failure in results.failures:
         print(f"d2du: error: {failure}", file=sys.stderr)
     return 1 if results.failures else 0
-
-
-def _for_duty_cycle(arguments: list[str]) -> list[str] | None:
-    """The other arguments, if `--env` names the duty-cycle environment."""
-    for index in range(len(arguments)):
-        for words in (["--env", _DUTY_CYCLE], [f"--env={_DUTY_CYCLE}"]):
-            if arguments[index : index + len(words)] == words:
-                return arguments[:index] + arguments[index + len(words) :]
-    return None

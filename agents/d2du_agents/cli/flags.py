@@ -1,5 +1,6 @@
 """Flags that several commands share: which cells to use, and parsing itself."""
 
+import argparse
 import time
 from collections.abc import Sequence
 from dataclasses import dataclass, field, make_dataclass
@@ -19,6 +20,13 @@ def parse(flags: type[_Flags], command: str, arguments: Sequence[str]) -> _Flags
     """Fill a dataclass from the arguments. Nested dataclasses give flags with no prefix."""
     config = (tyro.conf.OmitArgPrefixes, tyro.conf.FlagCreatePairsOff)
     return tyro.cli(flags, prog=f"d2du {command}", args=list(arguments), config=config)
+
+
+def named_env(arguments: Sequence[str]) -> str:
+    """The value of --env, which decides what the other flags are."""
+    parser = argparse.ArgumentParser("d2du", add_help=False, allow_abbrev=False)
+    parser.add_argument("--env", default="D2DU-v0")
+    return str(parser.parse_known_args(arguments)[0].env)
 
 
 def optional_flags(settings: type[Settings], *, without: Sequence[str] = ()) -> type:

@@ -1,9 +1,12 @@
 """The `d2du` command: picks a subcommand, and turns bad input into one line."""
 
+import codecs
 import importlib
+import io
 import sys
 from collections.abc import Sequence
 from importlib.metadata import version
+from typing import Any
 
 from d2du_env.support import one_of
 
@@ -21,10 +24,17 @@ _EXTRAS = {
     "tensorboard": "train",
     "distributed": "cluster",
 }
+_PLAIN = str.maketrans(
+    {"λ": "lambda", "−": "-", "–": "-", "×": "x", "†": "+", "─": "-", "│": "|"}
+    | dict.fromkeys("╭╮╰╯", "+")
+)
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Returns the exit status."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):  # a Windows pipe, for one, has no λ
+            stream.reconfigure(errors="d2du")
     command, *arguments = list(sys.argv[1:] if argv is None else argv) or ["--help"]
     if command in ("-h", "--help", "--version"):
         print(version("d2du") if command == "--version" else _usage())
@@ -44,6 +54,15 @@ def main(argv: Sequence[str] | None = None) -> int:
         return 130
     print(f"d2du: error: {message}", file=sys.stderr)
     return 2
+
+
+def _spelled_out(error: Any) -> tuple[str, int]:
+    """In place of characters that the terminal's encoding lacks."""
+    text = error.object[error.start : error.end].translate(_PLAIN)
+    return text.encode("ascii", "backslashreplace").decode(), error.end
+
+
+codecs.register_error("d2du", _spelled_out)
 
 
 def _usage() -> str:

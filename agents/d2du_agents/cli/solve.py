@@ -7,10 +7,12 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from tabulate import tabulate
 
 import d2du_agents
 import d2du_env
 from d2du_agents.cli.flags import CellFlags, parse
+from d2du_agents.experiment.specs import named_method, split_options
 from d2du_env import Instance, Score
 
 
@@ -19,21 +21,19 @@ class OneCellFlags:
     """What `solve` and `render` share."""
 
     method: str = "swap"
-    """random, greedy, swap, go, best-gain, noisy-gain, anneal, milp or ppo.
-    Options follow a colon: go:iterations=1000."""
+    """random, greedy, swap, go, best-gain, noisy-gain, anneal, milp, ppo or your own
+    file.py:Class. Options follow a colon: go:iterations=1000."""
     seed: int = 0
     """Fixes the cell's draws and the method's."""
     overwrite: bool = False
     """Replace the file to be written, if it exists."""
     cells: CellFlags = field(default_factory=CellFlags)
 
-    def method_and_options(self) -> tuple[str, dict[str, Any]]:
-        from d2du_agents.experiment.entrants import split_options
-
+    def method_and_options(self) -> tuple[Any, dict[str, Any]]:
         method, options = split_options(self.method)
         if "seed" in options:
             raise ValueError("the seed is no option of a method: give it with --seed")
-        return method, options
+        return named_method(method, options, Path.cwd()), options
 
     def environment_arguments(self) -> dict[str, Any]:
         arguments = self.cells.environment_arguments()
@@ -80,24 +80,23 @@ def main(arguments: Sequence[str]) -> None:
         print(json.dumps(result))
     else:
         print(f"{flags.method}, seed {flags.seed}")
-        print("", *_user_lines(instance, allocation, score), "", *_score_lines(score), sep="\n")
+        print("", _users_table(instance, allocation, score), "", *_score_lines(score), sep="\n")
 
 
-def _user_lines(instance: Instance, allocation: np.ndarray, score: Score) -> list[str]:
-    rows = [("user", "kind", "x_m", "y_m", "bit/s/Hz", "licensed", "unlicensed")]
+def _users_table(instance: Instance, allocation: np.ndarray, score: Score) -> str:
+    rows: list[tuple[Any, ...]] = [
+        ("user", "kind", "x_m", "y_m", "bit/s/Hz", "licensed", "unlicensed")
+    ]
     for user, (x_m, y_m) in enumerate(instance.tx_xy_m):
         held = np.flatnonzero(allocation[user])
         licensed, unlicensed = (
             " ".join(map(str, held[in_band])) or "-"
             for in_band in (held < instance.n_licensed, held >= instance.n_licensed)
         )
-        kind, rate = "lte" if user < instance.n_lte else "d2d", score.user_rate[user]
-        rows.append(
-            (str(user), kind, f"{x_m:.1f}", f"{y_m:.1f}", f"{rate:.2f}", licensed, unlicensed)
-        )
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    line = "  ".join(f"{{:{side}{width}}}" for side, width in zip("><>>><<", widths, strict=True))
-    return [line.format(*row).rstrip() for row in rows]
+        kind = "lte" if user < instance.n_lte else "d2d"
+        rows.append((user, kind, x_m, y_m, score.user_rate[user], licensed, unlicensed))
+    formats = ("", "", ".1f", ".1f", ".2f")
+    return str(tabulate(rows, "firstrow", "plain", formats, disable_numparse=[5, 6]))
 
 
 def _score_lines(score: Score) -> list[str]:

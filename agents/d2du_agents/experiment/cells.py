@@ -1,7 +1,7 @@
-"""The cells of a comparison, at each value of a swept setting."""
+"""The cells of a report, and the cases in which each is played."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -9,22 +9,22 @@ import numpy as np
 from d2du_agents.experiment.stored import digest
 from d2du_agents.seeds import cell_seeds
 from d2du_env import Instance, Scenario
-from d2du_env.support import CellSource, one_of, seeded_rng, whole_number
+from d2du_env.support import CellSource, Settings, one_of, seeded_rng, whole_number
 
 DEFAULT_CELLS = 20
 SENSITIVITY = "wifi_sensitivity"
 
 
-@dataclass(frozen=True)
-class Point:
-    """One setting at one value. With no field, the cells as they are."""
+@dataclass(frozen=True, eq=False)
+class Case:
+    """Settings that differ from the report's own. With none, the cells as they are."""
 
-    field: str | None = None
-    value: Any = None
+    changes: dict[str, Any] = field(default_factory=dict)
 
     @property
-    def changes(self) -> dict[str, Any]:
-        return {} if self.field is None else {self.field: self.value}
+    def value(self) -> Any:
+        """Of the first change."""
+        return next(iter(self.changes.values()), None)
 
     @property
     def text(self) -> str:
@@ -33,27 +33,53 @@ class Point:
     @property
     def where(self) -> str:
         """To end a phrase with: ` at n_d2d = 10`, or nothing."""
-        return "" if self.field is None else f" at {self.field} = {self.text}"
+        return "".join(f" at {name} = {self.text}" for name in self.changes)
+
+    @property
+    def key(self) -> str:
+        """What a journal puts after the cell's number."""
+        return "".join(f" {name}={value}" for name, value in self.changes.items())
+
+    @property
+    def columns(self) -> dict[str, Any]:
+        """What a CSV file says of the case."""
+        return self.changes
+
+    @property
+    def labels(self) -> dict[str, str]:
+        """What a table says of it."""
+        return dict.fromkeys(self.changes, self.text)
 
 
 @dataclass(frozen=True)
-class Cell:
+class CellSpec:
     """What a worker needs to draw one cell: arguments for `gym.make`, and a seed for `reset`."""
 
     arguments: dict[str, Any]
     seed: int
 
     def instance(self) -> Instance:
-        return CellSource(**self.arguments).draw(seeded_rng(self.seed))
+        source = map(self.arguments.get, ("scenario", "layout", "instances"))
+        return CellSource(*source).draw(seeded_rng(self.seed))
 
 
 class Cells:
-    """`numbers` are the seeds of drawn cells, or the positions of given instances."""
+    """`numbers` are the seeds of drawn cells, or the positions of given instances.
+
+    `settings` are an environment's other settings by argument, such as {"protocol": DutyCycle()}.
+    """
 
     def __init__(
-        self, count: int | None, split: str, *, instances: Any = None, **arguments: Any
+        self,
+        count: int | None,
+        split: str,
+        settings: Mapping[str, Settings] | None = None,
+        *,
+        instances: Any = None,
+        **arguments: Any,
     ) -> None:
         self.split = one_of("split", split, ("test", "validation"))
+        self.settings = dict(settings or {})
         self.instances: Sequence[Instance] = ()
         # No environment serves two of the instances, so they may differ in size.
         first = instances[:1] if isinstance(instances, list | tuple) else instances
@@ -62,59 +88,66 @@ class Cells:
         if instances is None:
             self.numbers = cell_seeds(split, DEFAULT_CELLS if count is None else count)
         else:
-            self.instances = [CellSource(instances=[one]).instances[0] for one in instances]
-            count = len(instances) if count is None else count
-            self.numbers = list(range(whole_number("cells", count, 1, len(instances))))
+            given = source.instances if first is instances else instances
+            self.instances = [CellSource(instances=[one]).instances[0] for one in given]
+            count = len(given) if count is None else count
+            self.numbers = list(range(whole_number("cells", count, 1, len(given))))
+        self._groups = {"scenario": self.scenario or Scenario(), **self.settings}
+        self._group_of = {
+            name: group for group in self._groups.values() for name in type(group).model_fields
+        }
         self._sensitivities = {instance.wifi_sensitivity for instance in self.instances}
 
-    def sweep(self, sweep: Mapping[str, Sequence[Any]] | None) -> list[Point]:
-        """The points of `{field: values}`, all checked."""
+    def sweep(self, sweep: Mapping[str, Sequence[Any]] | None) -> list[Case]:
+        """The cases of `{setting: values}`, all checked."""
         if not sweep:
-            return [Point()]
+            return [Case()]
         if not isinstance(sweep, Mapping) or len(sweep) != 1:
             raise ValueError("sweep takes one setting and its values, such as {'n_d2d': [10, 22]}")
-        ((field, values),) = sweep.items()
-        one_of("setting to sweep", field, [f for f in Scenario.model_fields if f != "path_loss"])
-        if self.scenario is None and field != SENSITIVITY:
+        ((name, values),) = sweep.items()
+        one_of("setting to sweep", name, [one for one in self._group_of if one != "path_loss"])
+        if self.scenario is None and name != SENSITIVITY:
             raise ValueError(f"instances are whole cells: only {SENSITIVITY} can be swept on them")
         if np.ndim(values) != 1 or not len(values):
-            raise ValueError(f"a sweep of {field} needs a list of values, got {values!r}")
-        points = []
+            raise ValueError(f"a sweep of {name} needs a list of values, got {values!r}")
+        cases = []
         for value in values:
-            changes = {field: value.item() if isinstance(value, np.generic) else value}
-            value = getattr((self.scenario or Scenario()).replace(**changes), field)
-            points.append(Point(field, value))
-            self.cell(points[-1], self.numbers[0])
-        if len(set(points)) < len(points):
-            raise ValueError(f"the sweep of {field} has a value twice")
-        return points
+            changes = {name: value.item() if isinstance(value, np.generic) else value}
+            cases.append(Case({name: getattr(self._group_of[name].replace(**changes), name)}))
+            self.spec(cases[-1], self.numbers[0])
+        if len({case.key for case in cases}) < len(cases):
+            raise ValueError(f"the sweep of {name} has a value twice")
+        return cases
 
-    def cell(self, point: Point, number: int) -> Cell:
+    def spec(self, case: Case, number: int) -> CellSpec:
         if self.scenario is None:
             instance = self.instances[number]
-            changed = instance.replace(**point.changes) if point.changes else instance
-            return Cell({"instances": [changed]}, number)
-        scenario = CellSource(self.scenario, self.layout, **point.changes).scenario
-        return Cell({"scenario": scenario, "layout": self.layout}, number)
+            changed = instance.replace(**case.changes) if case.changes else instance
+            return CellSpec({"instances": [changed]}, number)
+        scenario = CellSource(self.scenario, self.layout, **self._changes(case, self.scenario))
+        others = {n: one.replace(**self._changes(case, one)) for n, one in self.settings.items()}
+        return CellSpec({"scenario": scenario.scenario, "layout": self.layout, **others}, number)
 
-    def key(self, point: Point, number: int) -> str:
-        """A journal's name for the cell. A point that changes nothing shares the plain cell's."""
-        return f"{number}" if self.is_unchanged(point) else f"{number} {point.field}={point.value}"
+    def drawn(self) -> list[Instance]:
+        return [self.spec(Case(), number).instance() for number in self.numbers]
 
-    def is_unchanged(self, point: Point) -> bool:
-        if point.field is None:
-            return True
-        if self.scenario is None:
-            return self._sensitivities == {point.value}
-        return bool(getattr(self.scenario, point.field) == point.value)
+    def key(self, case: Case, number: int) -> str:
+        """A journal's name for the cell. A case that changes nothing shares the plain cell's."""
+        return f"{number}{'' if self.is_unchanged(case) else case.key}"
+
+    def is_unchanged(self, case: Case) -> bool:
+        if self.scenario is None and case.changes:
+            return self._sensitivities == {case.value}
+        changes = case.changes.items()
+        return all(getattr(self._group_of[name], name) == value for name, value in changes)
 
     def identity(self) -> dict[str, Any]:
         """Everything that fixes the cells but their count."""
         if self.scenario is None:
-            return {"instances": digest("".join(map(_fingerprint, self.instances)).encode())}
-        identity = {"scenario": self.scenario.model_dump(mode="json"), "split": self.split}
+            return {"instances": digest("".join(map(fingerprint, self.instances)).encode())}
+        identity: dict[str, Any] = {**self._groups, "split": self.split}
         if self.layout is not None:
-            identity["layout"] = _fingerprint(self.layout)
+            identity["layout"] = fingerprint(self.layout)
         if self.scenario.path_loss is not None:  # its name does not say what it computes
             loss_db = self.scenario.path_loss(np.geomspace(1, 2 * self.scenario.cell_radius_m, 64))
             identity["path_loss_values"] = digest(np.round(loss_db, 6).tobytes())
@@ -125,8 +158,11 @@ class Cells:
         count += "s" * (len(self.numbers) > 1)
         return count + (" on a given layout" if self.layout else "")
 
+    def _changes(self, case: Case, group: Settings) -> dict[str, Any]:
+        return {name: v for name, v in case.changes.items() if self._group_of[name] is group}
 
-def _fingerprint(arrays: object) -> str:
+
+def fingerprint(arrays: object) -> str:
     """Of an Instance or a Layout."""
     fields = {name: np.asarray(v) for name, v in sorted(vars(arrays).items()) if v is not None}
     parts = [(name, array.shape, digest(array.tobytes())) for name, array in fields.items()]

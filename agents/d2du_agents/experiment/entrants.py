@@ -1,65 +1,91 @@
-"""Who takes part in a comparison: our methods, training runs and other people's agents."""
+"""Who takes part in a report: methods, training runs and other people's agents."""
 
-import json
 import os
-import re
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 import gymnasium as gym
-import numpy as np
 
-from d2du_agents.experiment.outside import OutsideAgent, Snapshot, outside_agent
-from d2du_agents.methods import METHODS, configured, make_policy, solve
-from d2du_env import Instance
+from d2du_agents.experiment.cells import CellSpec
+from d2du_agents.experiment.folder import Result
+from d2du_agents.experiment.outside import OutsideAgent, Snapshot, outside_agent, source_digest
+from d2du_agents.experiment.specs import named_method, split_options
+from d2du_agents.method import Method
+from d2du_agents.methods import METHODS, configured
+from d2du_agents.ppo.networks import load_network
+from d2du_agents.ppo.runs import SHIPPED, TrainedAgent, run_settings, trained_agents
 from d2du_env.support import one_of
 
 BOUND = "upper bound"
-CLASSICAL_METHODS = ("random", "greedy", "swap", "go", "best-gain", "noisy-gain", "anneal")
+ANY_INSTANCE = "any"
 MAX_NAME_LENGTH = 300
 
-Kind = Literal["classical", "agent", "untrained"]
+Kind = Literal["classical", "agent", "untrained", "reference"]
+
+
+class Catalogue(NamedTuple):
+    """The methods of one family of environments."""
+
+    names: Sequence[str] = METHODS
+    configured: Callable[[Any, dict[str, Any]], Any] = configured
+    shipped: Path = SHIPPED
+    load_network: Callable[[Path], object] = load_network
 
 
 @dataclass(frozen=True)
-class Method:
-    """One of `METHODS`, with options for `solve` or `make_policy`."""
+class Solver:
+    """A method's name, a `file.py:Class` or a user's `Method`, with its options."""
 
-    name: str
+    method: str | Method
+    catalogue: Catalogue
     options: Mapping[str, Any] = field(default_factory=dict)
     weights: Snapshot | None = None
+    folder: Path = field(default_factory=Path.cwd)
 
     def __post_init__(self) -> None:
-        configured(self.name, self._arguments())
+        self.configured()
+
+    @property
+    def is_ours(self) -> bool:
+        return self.method in self.catalogue.names
 
     @property
     def identity(self) -> dict[str, Any]:
-        return {"method": self.name, **self.options} | (
-            {"weights": self.weights.digest} if self.weights else {}
-        )
+        if not isinstance(self.method, str):
+            return {"method": type(self.method).__name__, **_given_options(self.method)}
+        if not self.is_ours:
+            return {"method": self.method, **self.options, "source": source_digest(self.method)}
+        weights = {"weights": self.weights.digest} if self.weights else {}
+        return {"method": self.method, **self.options, **weights}
 
-    def solver(self, seed: int, rounds: int) -> Callable[[Instance], np.ndarray]:
-        """`rounds` is for a method that takes turns and has no such option of its own."""
-        takes_turns = "rounds" in type(configured(self.name, {})).model_fields
-        options = ({"rounds": rounds} if takes_turns else {}) | self._arguments()
-        return lambda instance: solve(self.name, instance, seed, **options)
+    def configured(self) -> Any:
+        method, options = self.method, dict(self.options)
+        if self.weights is not None:
+            options["weights"] = self.weights.on_disk()
+            # Names a bad file, and fills the cache before any timing.
+            self.catalogue.load_network(options["weights"])
+        if isinstance(method, str):
+            method = named_method(method, options, self.folder)
+        return self.catalogue.configured(method, options)
 
     def start(self, make_env: Callable[..., gym.Env], seed: int) -> tuple[gym.Env, Any]:
         """A new environment and a policy for it."""
         env = make_env()
-        return env, make_policy(self.name, env, seed, **self._arguments())
+        return env, self.configured().policy(env, seed)
 
-    def _arguments(self) -> dict[str, Any]:
-        if self.weights is None:
-            return dict(self.options)
-        from d2du_agents.ppo.networks import load_network
 
-        path = self.weights.on_disk()
-        load_network(path)  # names a bad file, and fills the cache before any timing
-        return {**self.options, "weights": path}
+class Reference(NamedTuple):
+    """A computation on a cell that competes with nobody, such as its upper bound."""
+
+    measure: Callable[[CellSpec], Result]
+    identity: dict[str, Any]
+
+
+Player = Solver | OutsideAgent
 
 
 @dataclass(frozen=True)
@@ -68,67 +94,60 @@ class Entrant:
 
     name: str
     kind: Kind
-    player: Method | OutsideAgent
+    player: Player | Reference
     training_seed: int | None = None
+    trained_on: frozenset[str] = frozenset()  # the fingerprints of given instances
 
     @property
     def label(self) -> str:
-        """Unique in a comparison."""
+        """Unique in a report."""
         return self.name + ("" if self.training_seed is None else f", seed {self.training_seed}")
 
     @property
     def is_milp(self) -> bool:
-        return isinstance(self.player, Method) and self.player.name == "milp"
+        return isinstance(self.player, Solver) and self.player.method == "milp"
 
 
 def gather_entrants(
-    methods: Sequence[str] | None = None,
+    catalogue: Catalogue,
+    methods: Sequence[str | Method],
     runs: Sequence[str | os.PathLike[str]] = (),
     agents: Mapping[str, Any] | None = None,
     *,
     allow_pickle: bool = False,
 ) -> list[Entrant]:
-    """With `methods` None: the classical methods, and the shipped run unless others are given."""
     for name, given in (("methods", methods), ("runs", runs)):
-        if isinstance(given, str | os.PathLike):
+        if isinstance(given, str | os.PathLike | Method):
             raise TypeError(f"{name} must be a list, such as [{given!r}]")
     if not isinstance(agents or {}, Mapping):
         raise TypeError("agents must be a dict from each agent's name to its factory")
-    if methods is None:
-        methods, runs = CLASSICAL_METHODS, runs or ["shipped"]
-    entrants = [entrant for spec in methods for entrant in _method_entrants(spec)]
-    entrants += _run_entrants([os.fspath(run) for run in runs])
+    entrants = [entrant for spec in methods for entrant in _method_entrants(catalogue, spec)]
+    entrants += _run_entrants(catalogue, [os.fspath(run) for run in runs])
     for name, agent in (agents or {}).items():
         entrants.append(Entrant(name, "agent", outside_agent(agent, allow_pickle=allow_pickle)))
     _check_names(entrants)
     return entrants
 
 
-def parse_agents(specs: Sequence[str]) -> dict[str, str]:
-    """`NAME=module:factory` or `NAME=file.zip`, as a mapping. Without a name, it is its own."""
-    agents: dict[str, str] = {}
-    for spec in specs:
-        name, _, source = spec.rpartition("=")
-        if Path(spec).is_file():
-            name, source = "", spec
-        if (name or source) in agents:
-            raise ValueError(f"two agents are named {name or source!r}; give each its own name")
-        agents[name or source] = source
-    return agents
-
-
-def _method_entrants(spec: str) -> list[Entrant]:
+def _method_entrants(catalogue: Catalogue, spec: str | Method) -> list[Entrant]:
+    if not isinstance(spec, str):
+        solver = Solver(spec, catalogue)
+        listed = ",".join(f"{name}={value}" for name, value in _given_options(spec).items())
+        return [Entrant(f"{type(spec).__name__}:{listed}".removesuffix(":"), "agent", solver)]
     name, options = split_options(spec)
-    if one_of("method", name, METHODS) != "ppo":
-        return [Entrant(spec, "classical", Method(name, options))]
-    if "weights" in options:
-        path = str(options.pop("weights"))
-        weights = Snapshot.of(_trained_agents(path)[0].weights if Path(path).is_dir() else path)
-        return [Entrant(spec, "agent", Method(name, options, weights))]
-    return _networks(spec, _trained_agents("shipped")[0], options, None)
+    if ":" in name and name.partition(":")[0] not in catalogue.names:
+        return [Entrant(spec, "agent", Solver(name, catalogue, options))]
+    if one_of("method", name, catalogue.names) != "ppo":
+        return [Entrant(spec, "classical", Solver(name, catalogue, options))]
+    if "weights" not in options:
+        return _networks(catalogue, spec, trained_agents(catalogue.shipped)[0], options, None)
+    path = Path(str(options.pop("weights")))
+    path = trained_agents(path)[0].weights if path.is_dir() else path
+    solver = Solver(name, catalogue, options, Snapshot.of(path))
+    return [Entrant(spec, "agent", solver, trained_on=_trained_on(path))]
 
 
-def _run_entrants(specs: list[str]) -> list[Entrant]:
+def _run_entrants(catalogue: Catalogue, specs: list[str]) -> list[Entrant]:
     folders = [split_options(spec)[0] for spec in specs]
     short_names = Counter(Path(folder).resolve().name for folder in set(folders))
     entrants = []
@@ -137,49 +156,41 @@ def _run_entrants(specs: list[str]) -> list[Entrant]:
         if "weights" in options:
             raise ValueError(f"{spec}: a run has its own weights; for a file, use ppo:weights=FILE")
         short = Path(folder).resolve().name
-        name = short if short_names[short] == 1 and short not in METHODS else folder
+        name = short if short_names[short] == 1 and short not in catalogue.names else folder
         if folder == "shipped":
             name = "ppo-shipped"
-        elif name in METHODS:
+        elif name in catalogue.names:
             name = f"run {name}"
-        for agent in _trained_agents(folder):
-            entrants += _networks(name + spec.removeprefix(folder), agent, options, agent.seed)
+        name += spec.removeprefix(folder)
+        for agent in trained_agents(catalogue.shipped if folder == "shipped" else folder):
+            entrants += _networks(catalogue, name, agent, options, agent.seed)
     return entrants
 
 
-def _trained_agents(folder: str) -> list[Any]:
-    from d2du_agents.ppo.runs import SHIPPED, trained_agents
-
-    return trained_agents(SHIPPED if folder == "shipped" else Path(folder))
-
-
-def _networks(name: str, agent: Any, options: dict[str, Any], seed: int | None) -> list[Entrant]:
+def _networks(
+    catalogue: Catalogue, name: str, agent: TrainedAgent, options: dict[str, Any], seed: int | None
+) -> list[Entrant]:
     """The trained network and, unless options make this an extra row, the untrained one."""
-    entrants = [Entrant(name, "agent", Method("ppo", options, Snapshot.of(agent.weights)), seed)]
+    trained = Solver("ppo", catalogue, options, Snapshot.of(agent.weights))
+    entrants = [Entrant(name, "agent", trained, seed, _trained_on(agent.weights))]
     if not options:
-        untrained = Method("ppo", {}, Snapshot.of(agent.untrained))
+        untrained = Solver("ppo", catalogue, {}, Snapshot.of(agent.untrained))
         entrants.append(Entrant(f"{name} untrained", "untrained", untrained, seed))
     return entrants
 
 
-def split_options(spec: str) -> tuple[str, dict[str, Any]]:
-    """`go:iterations=1000,other=2` is `go` and two options."""
-    match = re.fullmatch(r"(.+?):([\w-]+=.*)", spec)
-    if match is None or Path(spec).exists():
-        return spec, {}
-    options = {}
-    for option in re.split(r"[,:](?=[\w-]+=)", match[2]):
-        key, _, text = option.partition("=")
-        options[key.replace("-", "_")] = _option_value(text)
-    return match[1], options
+def _trained_on(weights: Path) -> frozenset[str]:
+    """The given instances that the weights' run has met. Runs of release 0.1 do not list them."""
+    run = weights.resolve().parents[1]
+    with suppress(ValueError, OSError, KeyError):
+        settings = run_settings(run)
+        if "instances" in settings["cells"]:
+            return frozenset(settings.get("instance_fingerprints", [ANY_INSTANCE]))
+    return frozenset()
 
 
-def _option_value(text: str) -> Any:
-    try:
-        value = json.loads(text.lower())
-    except ValueError:
-        return text
-    return int(value) if isinstance(value, float) and value.is_integer() else value  # 1e5
+def _given_options(method: Method) -> dict[str, Any]:
+    return method.model_dump(exclude_defaults=True)
 
 
 def _check_names(entrants: list[Entrant]) -> None:

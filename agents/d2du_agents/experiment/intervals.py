@@ -12,6 +12,8 @@ from numpy.typing import ArrayLike
 from scipy.special import ndtri, stdtrit
 
 RESAMPLES = 10_000
+MIN_CELLS = 5  # with fewer, an interval rests on the differences being normal
+_ROUNDING = 1e-6  # the mean of three equal seeds need not equal each of them
 _BATCH_ENTRIES = 2_000_000
 _TIE = 1e-9  # relative: the same allocation may be summed in another order
 
@@ -47,6 +49,13 @@ def difference(first: ArrayLike, second: ArrayLike, *, seed: int = 0) -> Estimat
 def ratio(first: ArrayLike, second: ArrayLike, *, seed: int = 0) -> Estimate:
     """The mean of `first` over that of `second`, paired by cell."""
     return estimate(np.divide, [first, second], seed)
+
+
+def verdict(first: ArrayLike, second: ArrayLike) -> int:
+    """1 if `first` is clearly larger, -1 if `second` is, and else 0. Every report judges so."""
+    lead = difference(first, second)
+    is_clear = np.shape(first)[-1] >= MIN_CELLS and max(lead.low, -lead.high) > _ROUNDING
+    return int(np.sign(lead.low)) if is_clear else 0
 
 
 def win_rates(first: ArrayLike, second: ArrayLike) -> tuple[float, float, float]:

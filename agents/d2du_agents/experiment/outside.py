@@ -1,21 +1,23 @@
 """Other people's agents: a factory, `module:factory`, or a Stable-Baselines3 checkpoint."""
 
-import importlib
 import io
 import os
 import sys
 import tempfile
 import zipfile
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cache
+from itertools import permutations
 from pathlib import Path
 from typing import Any, Self
 
 import gymnasium as gym
 
-import d2du_env
+from d2du_agents.experiment.specs import imported
 from d2du_agents.experiment.stored import digest
+from d2du_env import FlatObservation, Shortlist
 
 MAX_FILE_BYTES = 2**30
 
@@ -43,15 +45,13 @@ class Snapshot:
         """The file itself while it is unchanged, or else a copy."""
         if self.path.is_file() and self.path.read_bytes() == self.content:
             return self.path
-        return Path(_copy_of(self).name)
+        copy = Path(_scratch().name, self.digest + self.path.suffix)
+        if not copy.exists():
+            copy.write_bytes(self.content)
+        return copy
 
 
-@cache
-def _copy_of(snapshot: Snapshot) -> Any:
-    file = tempfile.NamedTemporaryFile(suffix=snapshot.path.suffix)  # noqa: SIM115
-    file.write(snapshot.content)
-    file.flush()
-    return file
+_scratch = cache(tempfile.TemporaryDirectory)
 
 
 @dataclass(frozen=True)
@@ -65,18 +65,22 @@ class OutsideAgent:
         wanted = getattr(policy, "observation_space", None)
         if not isinstance(wanted, gym.Space):
             return env, policy
-        entries = wanted.spaces if isinstance(wanted, gym.spaces.Dict) else {}
-        if "received" in entries:
-            env, policy = self._made_for(make_env(observation="channel"), seed)
-        actions: Any = getattr(policy, "action_space", env.action_space)
-        if "rows" in entries:
-            env = d2du_env.Shortlist(env, int(actions.n) - 1)
-        if wanted != env.observation_space or actions != env.action_space:
-            raise ValueError(
-                f"it was made for {_shapes(wanted)} and {actions}, but these cells give "
-                f"{_shapes(env.observation_space)} and {env.action_space}"
-            )
-        return env, policy
+        actions = getattr(policy, "action_space", env.action_space)
+
+        def fitting(env: gym.Env) -> gym.Env | None:
+            views = _views(env, wanted, actions)
+            return next((view for view in views if view.observation_space == wanted), None)
+
+        if view := fitting(env):
+            return view, policy
+        if hasattr(type(env.unwrapped), "allocation"):
+            other, policy = self._made_for(make_env(observation="channel"), seed)
+            if view := fitting(other):
+                return view, policy
+        raise ValueError(
+            f"it was made for {_shapes(wanted)} and {actions}, but these cells give "
+            f"{_shapes(env.observation_space)} and {env.action_space}"
+        )
 
     def _made_for(self, env: gym.Env, seed: int) -> tuple[gym.Env, Any]:
         env.action_space.seed(seed)
@@ -84,6 +88,19 @@ class OutsideAgent:
         if not callable(getattr(policy, "predict", None)):
             raise TypeError(f"the factory returned {policy!r:.60}, which has no predict method")
         return env, policy
+
+
+def _views(env: gym.Env, wanted: gym.Space, actions: Any) -> Iterator[gym.Env]:
+    """`env` behind each of the wrappers that an agent may have been trained with."""
+    inner = [env] if actions == env.action_space else []
+    with suppress(AttributeError, TypeError, ValueError):  # no shortlist has these actions
+        inner.append(Shortlist(env, int(actions.n) - 1))
+    entries: Any = wanted.spaces if isinstance(wanted, gym.spaces.Dict) else {}
+    for view in inner:
+        yield view
+        yield gym.wrappers.FlattenObservation(view)
+        for vector, mask in permutations(entries) if len(entries) == 2 else ():
+            yield FlatObservation(view, vector, mask, mask_dtype=entries[mask].dtype)
 
 
 def outside_agent(source: Any, *, allow_pickle: bool) -> OutsideAgent:
@@ -100,32 +117,20 @@ def outside_agent(source: Any, *, allow_pickle: bool) -> OutsideAgent:
     return OutsideAgent(source, {"factory": getattr(source, "__name__", type(source).__name__)})
 
 
+def source_digest(spec: str) -> str | None:
+    """Of the file that holds `module:name` or `file.py:name`, once it has been imported."""
+    module = spec.rpartition(":")[0]
+    file = module if module.endswith(".py") else getattr(sys.modules[module], "__file__", None)
+    return file and Snapshot.of(file).digest
+
+
 def _module_agent(spec: str) -> OutsideAgent:
-    module, _, name = spec.rpartition(":")
-    if not module or not name.isidentifier():
-        raise ValueError(f"an agent is module:factory, file.py:factory or file.zip, got {spec!r}")
     folder = Path.cwd()
-    if module.endswith(".py"):
-        path = Snapshot.of(module).path
-        folder, module = path.parent, path.stem
-    try:
-        _import_factory(folder, module, name)
-    except Exception as error:
-        raise ValueError(f"cannot load agent {spec}: {type(error).__name__}: {error}") from error
-    file = getattr(sys.modules[module], "__file__", None)
-    if ".py:" in spec and Path(file or "").resolve().parent != folder:
-        raise ValueError(f"cannot load agent {spec}: another module is named {module}; rename it")
-    identity = {"factory": f"{module}:{name}", "source": file and Snapshot.of(file).digest}
-    return OutsideAgent(lambda env: _import_factory(folder, module, name)(env), identity)
-
-
-def _import_factory(folder: Path, module: str, name: str) -> Any:
-    if str(folder) not in sys.path:  # an installed command, unlike `python`, does not look there
-        sys.path.append(str(folder))
-    factory = getattr(importlib.import_module(module), name)
-    if not callable(factory):
-        raise TypeError(f"{name} is not a function")
-    return factory
+    imported(spec, folder)
+    module, _, name = spec.rpartition(":")
+    module = Path(module).stem if module.endswith(".py") else module
+    identity = {"factory": f"{module}:{name}", "source": source_digest(spec)}
+    return OutsideAgent(lambda env: imported(spec, folder)(env), identity)
 
 
 def _checkpoint_agent(path: str, allow_pickle: bool) -> OutsideAgent:

@@ -1,1 +1,1 @@
-"""Comparing methods on the same cells, and writing the report."""
+"""The page, its tables and its figures, for any study."""

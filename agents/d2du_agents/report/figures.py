@@ -1,4 +1,4 @@
-"""The comparison's figures. A method keeps its colour and marker in all of them."""
+"""Figures that compare methods on any measure. A method keeps its colour and marker in all."""
 
 import math
 import textwrap
@@ -6,178 +6,169 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
-from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter
 
-from d2du_agents.experiment import intervals as bootstrap
+from d2du_agents.experiment import intervals
 from d2du_agents.experiment.intervals import Estimate
-from d2du_agents.report.results import Results, Row, Standings
-from d2du_agents.report.style import GREY, Picture, new_figure, plain, render, series_style, styled
-from d2du_agents.report.summaries import duration_text
+from d2du_agents.experiment.results import Results, Row, Standings
+from d2du_agents.report.style import GREY, Plot, new_figure, plain, render, series_style
+from d2du_agents.report.summaries import Measure, duration_text
 
 _WIDTH_IN = 5.6
-_SHARE = "Share of the upper bound (%)"
-_OBJECTIVE = "Objective (bit/s/Hz)"
-
-_Measure = Callable[[Standings, Row], Estimate | None]
 
 
 class Figures:
+    """Each method gives no plot if no row has what it shows."""
+
     def __init__(self, results: Results) -> None:
-        self._results, self._featured = results, results.featured
-        names = results.points[0].names
+        self._results = results
+        names = list(dict.fromkeys(entrant.name for entrant, _ in results.main[0].results))
         # `random` is so far behind that it would squeeze the others into a corner.
         self._names = [name for name in names if name != "random" or len(names) < 4]
         self._left_out = "" if self._names == names else " random is left out."
-        self._rows = [row for row in self._featured.rows if row.name in self._names]
-        self._where = self._featured.point.where
-        self._quality: _Measure = Standings.share if self._featured.has_shares else _objective
-        self._quality_label = _SHARE if self._featured.has_shares else _OBJECTIVE
+        self._rows = [row for row in results.featured.rows if row.name in self._names]
+        self._noted = {row.name for row in results.rows if row.notes}
+        self._where = results.featured.case.where
 
-    @styled()
-    def quality(self) -> list[Picture]:
+    def quality(self, measure: Measure) -> list[Plot]:
         if not self._rows:
             return []
-        figure, axes = self._forest(self._rows, lambda row: self._quality(self._featured, row))
+        figure, axes = self._forest(self._rows, measure.estimate)
         for position, row in enumerate(self._rows):
-            for alone in row.seeds_apart():
-                if estimate := self._quality(self._featured, alone):
-                    axes.plot(estimate.value, position + 0.3, "|", color=GREY)
-        if self._featured.has_shares:
-            axes.axvline(100, color="black", linewidth=1)
-        axes.set_xlabel(self._quality_label)
+            for estimate in filter(None, map(measure.estimate, row.seeds_apart())):
+                axes.plot(estimate.value, position + 0.3, "|", color=GREY)
+        if measure.over:
+            axes.axvline(measure.scale, color="black", linewidth=1)
+        axes.set_xlabel(measure.heading)
         ticks = " Grey ticks are training seeds." * any(row.seeds_apart() for row in self._rows)
         caption = f"Means and 95% intervals{self._where}.{ticks}{self._left_out}"
         return [render(figure, "quality", caption)]
 
-    @styled()
-    def differences(self, subject: Row, name: str) -> list[Picture]:
-        others = [row for row in self._rows if row is not subject]
-        if not others:
-            return []
-        figure, axes = self._forest(
-            others, lambda row: bootstrap.difference(subject["objective"], row["objective"])
-        )
-        axes.axvline(0, color="black", linewidth=1)
-        axes.set_xlabel(_label(f"Lead of {subject.name} (bit/s/Hz)", 40))
+    def differences(self, measure: Measure) -> list[Plot]:
+        plots = []
+        for number, subject in enumerate(self._results.featured.subjects, 1):
+            leads = {
+                row: intervals.difference(measure(subject), measure(row))
+                for row in self._rows
+                if row is not subject
+            }
+            if leads:
+                figure, axes = self._forest(list(leads), leads.get)
+                axes.axvline(0, color="black", linewidth=1)
+                axes.set_xlabel(_label(f"Lead of {subject.name}", 40) + f"\n{measure.heading}")
+                caption = (
+                    f"{subject.name} less each other method{self._where}, with 95% intervals. "
+                    f"Left of the line, the other method is better.{self._left_out}"
+                )
+                plots.append(render(figure, f"differences-{number}", caption))
+        return plots
+
+    def time(self, measure: Measure) -> list[Plot]:
+        def draw(axes: Any, rows: list[Row], style: dict[str, Any]) -> None:
+            seconds = max(rows[0]["cpu_s"].mean(), 1e-6)
+            dot = style | {"linestyle": "", "markersize": 7}
+            _error_bars(axes, [seconds], [measure.estimate(rows[0])], dot)
+
+        def finish(axes: Any) -> None:
+            axes.set(xscale="log", xlabel="CPU time per cell", ylabel=measure.heading)
+            low, high = np.log10(axes.get_xlim())
+            if high - low < 2:  # or there may be no labelled tick
+                axes.set_xlim(10 ** np.floor(low), 10 ** np.ceil(high))
+            axes.xaxis.set_major_formatter(lambda seconds, _: duration_text(seconds))
+            axes.xaxis.set_minor_formatter("")
+
+        caption = f"Quality against time{self._where}. Up and left is better."
+        rows = [row for row in self._rows if measure.estimate(row)]
+        return self._series("quality-against-time", caption, rows, draw, finish)
+
+    def distribution(
+        self, name: str, values: Callable[[Row], np.ndarray], label: str
+    ) -> list[Plot]:
+        """Over all users of all cells."""
+
+        def draw(axes: Any, rows: list[Row], style: dict[str, Any]) -> None:
+            shares = np.linspace(0, 100, 401)
+            quantiles = np.percentile(values(rows[0]), shares, method="inverted_cdf")
+            marks = (20 + 80 * len(axes.lines) // len(self._rows), 80)
+            axes.plot(quantiles, shares, markevery=marks, linewidth=1.2, **style)
+
+        def finish(axes: Any) -> None:
+            axes.set(xlabel=label, ylabel="Users at or below it (%)")
+
+        caption = f"The distribution over all cells{self._where}."
+        return self._series(name, caption, self._rows, draw, finish)
+
+    def trade_off(self, cases: Sequence[Standings], cost: Measure, gain: Measure) -> list[Plot]:
+        """`cases` differ in λ."""
+        cases = sorted(cases, key=lambda standings: standings.case.value)
+        prices = [standings.case.text for standings in cases]
+
+        def draw(axes: Any, rows: list[Row], style: dict[str, Any]) -> None:
+            x, y = ([measure(row).mean() for row in rows] for measure in (cost, gain))
+            axes.plot(x, y, linewidth=1.2, **style)
+
+        def finish(axes: Any) -> None:
+            axes.set(xlabel=cost.heading, ylabel=gain.heading)
+            for side, price in (("left", prices[-1]), ("right", prices[0])):
+                axes.set_title(f"λ = {price}", loc=side, color=GREY)
+
         caption = (
-            f"The objective of {subject.name} less each other method's{self._where}, with 95% "
-            f"intervals. Left of the line, the other method is better.{self._left_out}"
+            f"A point for each λ of {', '.join(prices)}, from right to left: means over "
+            f"{len(cases[0].numbers) if cases else 0} cells. Up and left is better."
         )
-        return [render(figure, name, caption)]
+        rows = [row for standings in cases for row in standings.rows]
+        return self._series("trade-off", caption, rows, draw, finish)
 
-    @styled()
-    def time(self) -> list[Picture]:
-        if not self._rows:
+    def sweep(self, name: str, measure: Measure) -> list[Plot]:
+        rows = [row for row in self._results.rows if row.case.changes and measure.estimate(row)]
+        are_numbers = all(isinstance(row.case.value, int | float) for row in rows)
+
+        def draw(axes: Any, rows: list[Row], style: dict[str, Any]) -> None:
+            rows = sorted(rows, key=lambda row: row.case.value) if are_numbers else rows
+            x = [row.case.value if are_numbers else plain(row.case.text) for row in rows]
+            _error_bars(axes, x, [*map(measure.estimate, rows)], style)
+
+        def finish(axes: Any) -> None:
+            axes.set(xlabel=self._results.swept, ylabel=measure.heading)
+            if isinstance(rows[0].case.value, int):
+                axes.locator_params("x", integer=True)
+
+        return self._series(name, "Means and 95% intervals.", rows, draw, finish)
+
+    def _series(
+        self,
+        name: str,
+        caption: str,
+        rows: list[Row],
+        draw: Callable[[Any, list[Row], dict[str, Any]], None],
+        finish: Callable[[Any], None],
+    ) -> list[Plot]:
+        """One series for each method, drawn from its rows, above a legend."""
+        by_name = {name: [row for row in rows if row.name == name] for name in self._names}
+        if not any(by_name.values()):
             return []
-        figure, axes = self._with_room_for_legend()
-        for row in self._rows:
-            seconds = max(row["cpu_s"].mean(), 1e-6)
-            style = self._style(row.name) | {"linestyle": "", "markersize": 7}
-            _error_bars(axes, [seconds], [self._quality(self._featured, row)], style)
-        axes.set(xscale="log", xlabel="CPU time per cell", ylabel=self._quality_label)
-        low, high = np.log10(axes.get_xlim())
-        if high - low < 2:  # or there may be no labelled tick
-            axes.set_xlim(10 ** np.floor(low), 10 ** np.ceil(high))
-        axes.xaxis.set_major_formatter(FuncFormatter(lambda seconds, _: duration_text(seconds)))
-        axes.xaxis.set_minor_formatter(NullFormatter())
-        caption = f"Quality against time{self._where}. Up and left is better.{self._left_out}"
-        return [self._finished(figure, "quality-against-time", caption)]
+        n_columns = 3 if max(map(len, self._names)) <= 16 else 2
+        n_lines = sum(_label(name).count("\n") + 1 for name in self._names)
+        figure, axes = new_figure(size=(_WIDTH_IN, 3.5 + 0.21 * math.ceil(n_lines / n_columns)))
+        for method in filter(by_name.get, by_name):
+            draw(axes, by_name[method], self._style(method))
+        finish(axes)
+        figure.legend(loc="outside lower center", ncols=n_columns)
+        return [render(figure, name, caption + self._left_out)]
 
-    @styled()
-    def user_rates(self) -> list[Picture]:
-        if not self._rows:
-            return []
-        figure, axes = self._with_room_for_legend()
-        shares = np.linspace(0, 100, 401)
-        for index, row in enumerate(self._rows):
-            rates = np.percentile(row.user_rates(), shares, method="inverted_cdf")
-            marks = (20 + 80 * index // len(self._rows), 80)
-            axes.plot(rates, shares, markevery=marks, linewidth=1.2, **self._style(row.name))
-        axes.set(xlabel="Rate of a user (bit/s/Hz)", ylabel="Users at or below that rate (%)")
-        caption = f"The distribution of user rates over all cells{self._where}.{self._left_out}"
-        return [self._finished(figure, "user-rates", caption)]
-
-    @styled()
-    def trade_off(self) -> list[Picture]:
-        points = self._results.trade_off
-        curves = self._curves(points)
-        if not curves:
-            return []
-        figure, axes = self._with_room_for_legend()
-        for index, (name, curve) in enumerate(curves.items()):
-            blocked = [100 * row["wifi_blocked_share"].mean() for _, row in curve]
-            rates = [row["sum_rate"].mean() for _, row in curve]
-            axes.plot(blocked, rates, linewidth=1.2, **self._style(name))
-            for end, (x, side) in {0: (0.98, "right"), -1: (0.02, "left")}.items():
-                if index == 0 and len(curve) > 1:  # λ falls from left to right
-                    text = f"λ = {curve[end][0].point.text}"
-                    axes.text(x, 1.02, text, ha=side, color=GREY, transform=axes.transAxes)
-        axes.set(xlabel="Area where Wi-Fi is blocked (% of the cell)", ylabel="Sum-rate (bit/s/Hz)")
-        caption = (
-            f"A point for each λ of {', '.join(s.point.text for s in points)}, from right to left: "
-            f"means over {len(points[0].numbers)} cells. Up and left is better.{self._left_out}"
-        )
-        return [self._finished(figure, "trade-off", caption)]
-
-    def sweep(self) -> list[Picture]:
-        pictures = self._sweep("sweep-objective", _OBJECTIVE, _objective, self._results.points)
-        bounded = [standings for standings in self._results.points if standings.has_shares]
-        return pictures + self._sweep("sweep-share", _SHARE, Standings.share, bounded)
-
-    @styled()
-    def _sweep(
-        self, name: str, label: str, measure: _Measure, points: list[Standings]
-    ) -> list[Picture]:
-        points = sorted(points, key=lambda standings: standings.point.value)
-        curves = self._curves(points)
-        if not curves:
-            return []
-        figure, axes = self._with_room_for_legend()
-        for method, curve in curves.items():
-            values = [standings.point.value for standings, _ in curve]
-            _error_bars(axes, values, [measure(*pair) for pair in curve], self._style(method))
-        if isinstance(points[0].point.value, int):
-            axes.xaxis.set_major_locator(MaxNLocator(integer=True))
-        axes.set(xlabel=self._results.swept, ylabel=label)
-        return [self._finished(figure, name, f"Means and 95% intervals.{self._left_out}")]
-
-    def _curves(self, points: list[Standings]) -> dict[str, list[tuple[Standings, Row]]]:
-        pairs = [(standings, row) for standings in points for row in standings.rows]
-        curves = {name: [pair for pair in pairs if pair[1].name == name] for name in self._names}
-        return {name: curve for name, curve in curves.items() if curve}
-
-    def _forest(
-        self, rows: list[Row], measure: Callable[[Row], Estimate | None]
-    ) -> tuple[Figure, Any]:
-        figure, axes = new_figure(size=(_WIDTH_IN, 0.9 + 0.32 * len(rows)))
-        for position, row in enumerate(rows):
-            if estimate := measure(row):
-                style = self._style(row.name)
+    def _forest(self, rows: list[Row], value: Callable[[Row], Estimate | None]) -> tuple[Any, Any]:
+        figure, axes = new_figure(size=(_WIDTH_IN, 1.05 + 0.32 * len(rows)))
+        styles = [self._style(row.name) for row in rows]
+        for position, (row, style) in enumerate(zip(rows, styles, strict=True)):
+            if estimate := value(row):
                 axes.hlines(position, estimate.low, estimate.high, color=style["color"])
                 axes.plot(estimate.value, position, **style)
-        axes.set_yticks(range(len(rows)), [_label(row.name) for row in rows])
+        axes.set_yticks(range(len(rows)), [style["label"] for style in styles])
         axes.set_ylim(len(rows) - 0.4, -0.6)
         return figure, axes
 
     def _style(self, name: str) -> dict[str, Any]:
-        return series_style(self._names.index(name)) | {"label": _label(name)}
-
-    def _with_room_for_legend(self) -> tuple[Figure, Any]:
-        n_lines = sum(_label(name).count("\n") + 1 for name in self._names)
-        lines = math.ceil(n_lines / self._legend_columns())
-        return new_figure(size=(_WIDTH_IN, 3.5 + 0.21 * lines))
-
-    def _legend_columns(self) -> int:
-        return 3 if max(map(len, self._names)) <= 16 else 2
-
-    def _finished(self, figure: Figure, name: str, caption: str) -> Picture:
-        figure.legend(loc="outside lower center", ncols=self._legend_columns())
-        return render(figure, name, caption)
-
-
-def _objective(standings: Standings, row: Row) -> Estimate:
-    return bootstrap.mean(row["objective"])
+        label = _label(name) + " †" * (name in self._noted)
+        return series_style(self._names.index(name)) | {"label": label}
 
 
 def _label(text: str, width: int = 28) -> str:
@@ -190,5 +181,5 @@ def _error_bars(
     axes: Any, x: Sequence[Any], estimates: Sequence[Estimate | None], style: dict[str, Any]
 ) -> None:
     value, low, high = np.array(estimates).T
-    axes.vlines(x, low, high, color=style["color"], linewidth=1, alpha=0.6)
     axes.plot(x, value, linewidth=1.2, **style)
+    axes.vlines(x, low, high, color=style["color"], linewidth=1, alpha=0.6)

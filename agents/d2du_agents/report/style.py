@@ -1,6 +1,6 @@
 """The look of every figure, and turning one into PNG and PDF.
 
-Draw and render inside `with styled():`, or in a function decorated with `@styled()`.
+Draw and render inside `with styled():`. Matplotlib is slow to load, so that waits until then.
 """
 
 import io
@@ -12,9 +12,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-import matplotlib.style
 from cycler import cycler
-from matplotlib.figure import Figure
 
 from d2du_env.support import atomic_write
 
@@ -41,7 +39,7 @@ _STYLE: dict[Any, Any] = {
 
 
 @dataclass(frozen=True)
-class Picture:
+class Plot:
     """A rendered figure. `name` is its files' stem."""
 
     name: str
@@ -61,6 +59,8 @@ class Picture:
 
 @contextmanager
 def styled() -> Iterator[None]:
+    import matplotlib.style
+
     with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings():
         # A name in a script that the font lacks is drawn as boxes; the tables still spell it.
         warnings.filterwarnings("ignore", "Glyph .* missing from")
@@ -69,8 +69,10 @@ def styled() -> Iterator[None]:
 
 def new_figure(
     rows: int = 1, columns: int = 1, *, size: tuple[float, float] = (5.6, 3.8), **sharing: Any
-) -> tuple[Figure, Any]:
+) -> tuple[Any, Any]:
     """A figure of `size` inches and its axes, as `subplots` gives them. Needs no display."""
+    from matplotlib.figure import Figure
+
     figure = Figure(figsize=size, layout="constrained")
     return figure, figure.subplots(rows, columns, **sharing)
 
@@ -89,8 +91,8 @@ def plain(text: str) -> str:
     return (" " if text.startswith("_") else "") + text.replace("$", r"\$")
 
 
-def render(figure: Figure, name: str, caption: str = "") -> Picture:
+def render(figure: Any, name: str, caption: str = "") -> Plot:
     png, pdf = io.BytesIO(), io.BytesIO()
     figure.savefig(png, format="png")
     figure.savefig(pdf, format="pdf", metadata={"CreationDate": None})
-    return Picture(name, caption, png.getvalue(), pdf.getvalue())
+    return Plot(name, caption, png.getvalue(), pdf.getvalue())

@@ -1,16 +1,57 @@
-"""The comparison's tables."""
+"""Tables of means and of paired differences, for any measures."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
 from itertools import combinations, product
 
 import numpy as np
 import pandas as pd
 
-from d2du_agents.experiment import intervals as bootstrap
-from d2du_agents.report.results import Results, Row, Standings
-from d2du_agents.report.tables import Table
+from d2du_agents.experiment import intervals
+from d2du_agents.experiment.intervals import Estimate
+from d2du_agents.experiment.results import Results, Row
+from d2du_agents.report.tables import NONE, Table
 
-_NONE = "–"
+Columns = Mapping[str, Callable[[Row], str]]
+
+
+@dataclass(frozen=True)
+class Measure:
+    """How one entry of the results is shown: its mean, or its mean `over` that of another."""
+
+    name: str
+    heading: str
+    spec: str = ".1f"
+    scale: float = 1
+    limits: tuple[float, float] = (-np.inf, np.inf)  # on few cells an interval may pass them
+    over: str | None = None
+
+    def __call__(self, row: Row) -> np.ndarray:
+        """[training seeds, cells]."""
+        return self.scale * row[self.name]
+
+    def estimate(self, row: Row) -> Estimate | None:
+        """None if the row lacks the measure, or a positive one to divide by."""
+        if np.isnan(self(row)).any() or (self.over and not (row[self.over] > 0).all()):
+            return None
+        if self.over:
+            return intervals.ratio(self(row), row[self.over][0]).within(*self.limits)
+        return intervals.mean(self(row)).within(*self.limits)
+
+    def with_interval(self, row: Row) -> str:
+        estimate = self.estimate(row)
+        return NONE if estimate is None else estimate.text(self.spec)
+
+    def mean(self, row: Row) -> str:
+        return self.with_interval(row).partition(" ")[0]
+
+
+def with_intervals(*measures: Measure) -> dict[str, Callable[[Row], str]]:
+    return {measure.heading: measure.with_interval for measure in measures}
+
+
+def means(*measures: Measure) -> dict[str, Callable[[Row], str]]:
+    return {measure.heading: measure.mean for measure in measures}
 
 
 def duration_text(seconds: float) -> str:
@@ -18,120 +59,67 @@ def duration_text(seconds: float) -> str:
     return f"{value:.0f} {unit}" if value >= 100 else f"{value:.3g} {unit}"
 
 
-def summary_table(results: Results, *, narrow: bool = False) -> Table:
-    """`narrow` leaves out the interval of the share, for a terminal."""
-    has_shares = any(standings.has_shares for standings in results.points)
-
-    def lines(standings: Standings) -> Iterable[list[str]]:
-        if bound := standings.bound:
-            objective = bootstrap.mean(bound["upper_bound"]).text()
-            time = duration_text(bound["cpu_s"].mean())
-            yield [bound.name, objective, *["100"] * has_shares, *[_NONE] * 3, time]
-        for row in standings.rows:
-            yield [
-                row.name,
-                *_quality(standings, row, has_shares, narrow),
-                f"{row['sum_rate'].mean():.1f}",
-                f"{row['penalty_m'].mean():.0f}",
-                f"{100 * row['wifi_blocked_share'].mean():.1f}",
-                duration_text(row["cpu_s"].mean()),
-            ]
-
-    header = ["Method", "Objective (95% interval)", *["Share of bound (%)"] * has_shares]
-    header += ["Sum-rate", "Penalty (m)", "Wi-Fi area blocked (%)", "CPU time per cell"]
-    caption = (
-        f"Means over {results.cells}, with 95% bootstrap intervals. The objective is sum-rate "
-        "− λ × penalty; both are in bit/s/Hz of one licensed subchannel."
-    )
-    return _over_points(results, "summary", caption, header, lines)
+def rows_table(name: str, caption: str, rows: Sequence[Row], columns: Columns) -> Table:
+    """A line for each row, with its notes. A column that no row has is left out."""
+    texts = {heading: [text(row) for row in rows] for heading, text in columns.items()}
+    texts = {heading: column for heading, column in texts.items() if set(column) != {NONE}}
+    return _table(name, caption, [[row] for row in rows], texts)
 
 
-def seeds_table(results: Results) -> Table:
-    has_shares = any(standings.has_shares for standings in results.points)
-
-    def lines(standings: Standings) -> Iterable[list[str]]:
-        for row in (alone for pooled in standings.rows for alone in pooled.seeds_apart()):
-            yield [row.name, *_quality(standings, row, has_shares)]
-
-    header = ["Method", "Objective (95% interval)", *["Share of bound (%)"] * has_shares]
+def seeds_table(results: Results, *measures: Measure) -> Table:
+    rows = [alone for pooled in results.rows for alone in pooled.seeds_apart()]
     caption = "Each training seed alone, with intervals over cells."
-    return _over_points(results, "training-seeds", caption, header, lines)
+    return rows_table("training-seeds", caption, rows, with_intervals(*measures))
 
 
-def differences_table(results: Results) -> Table:
-    def lines(standings: Standings) -> Iterable[list[str]]:
-        for subject in standings.subjects:
-            for other in (row for row in standings.rows if row is not subject):
-                pair = subject["objective"], other["objective"]
-                rates = (f"{100 * rate:.3g}" for rate in bootstrap.win_rates(*pair))
-                yield [subject.name, other.name, bootstrap.difference(*pair).text("+.1f"), *rates]
-
-    header = ["Method", "Against", "Difference in objective", "Wins (%)", "Ties (%)", "Losses (%)"]
-    caption = (
-        "Paired by cell, with 95% intervals over cells and training seeds. "
-        "differences.csv has every pair of methods, and each training seed alone."
-    )
-    return _over_points(results, "differences", caption, header, lines, n_labels=2)
-
-
-def users_table(results: Results) -> Table:
-    def lines(standings: Standings) -> Iterable[list[str]]:
-        for row in standings.rows:
-            yield [
-                row.name,
-                bootstrap.mean(row["jain_fairness"]).within(0, 1).text(".3f"),
-                *(f"{rate:.1f}" for rate in np.percentile(row.user_rates(), [5, 50])),
-                *(f"{row[name].mean():.1f}" for name in ("lte_rate", "d2d_rate", "sum_rate_mbps")),
-            ]
-
-    header = ["Method", "Jain's fairness (95% interval)", "User rate, 5th percentile"]
-    header += ["User rate, median", "LTE sum-rate", "D2D sum-rate", "Sum-rate (Mbit/s)"]
-    caption = (
-        "Rates are in bit/s/Hz unless marked. Jain's index is taken over each cell's users, "
-        "silent ones included, and is 1 when all have the same rate."
-    )
-    return _over_points(results, "users", caption, header, lines)
-
-
-def all_differences(results: Results) -> pd.DataFrame:
-    records = [
-        (
-            *standings.point.changes.values(),
-            first.name,
-            second.name,
-            *bootstrap.difference(first["objective"], second["objective"]),
-            *bootstrap.win_rates(first["objective"], second["objective"]),
-        )
-        for standings in results.points
-        for first, second in _pairs(standings.rows)
+def differences_table(results: Results, *measures: Measure) -> Table:
+    """Wins, ties and losses are those of the first measure."""
+    pairs = [
+        [subject, other]
+        for standings in results.main
+        for subject, other in product(standings.subjects, standings.rows)
+        if other is not subject
     ]
-    columns = ["method", "against", "difference", "low", "high", "wins", "ties", "losses"]
-    return pd.DataFrame(records, columns=[*results.points[0].point.changes, *columns])
+    texts = {
+        measure.heading: [
+            intervals.difference(*map(measure, pair)).text(f"+{measure.spec}") for pair in pairs
+        ]
+        for measure in measures
+    }
+    rates = [intervals.win_rates(*map(measures[0], pair)) for pair in pairs]
+    for index, heading in enumerate(("Wins (%)", "Ties (%)", "Losses (%)")):
+        texts[heading] = [f"{100 * rate[index]:.3g}" for rate in rates]
+    caption = (
+        "The first less the second, paired by cell, with 95% intervals over cells and training "
+        "seeds. differences.csv has every pair of methods, and each training seed alone."
+    )
+    return _table("differences", caption, pairs, texts)
 
 
-def _pairs(rows: list[Row]) -> Iterable[tuple[Row, Row]]:
+def all_differences(results: Results, objective: Measure) -> pd.DataFrame:
     """Every pair, and then each training seed of a trained run against the other rows."""
-    yield from combinations(rows, 2)
-    for row in (row for row in rows if row.kind == "agent"):
-        yield from product(row.seeds_apart(), [other for other in rows if other is not row])
+    records = []
+    for rows in (standings.rows for standings in results.main):
+        pairs = list(combinations(rows, 2))
+        for row in (row for row in rows if row.kind == "agent"):
+            pairs += product(row.seeds_apart(), [other for other in rows if other is not row])
+        for first, second in pairs:
+            samples = objective(first), objective(second)
+            numbers = *intervals.difference(*samples), *intervals.win_rates(*samples)
+            note = " ".join(first.notes + second.notes)
+            records.append((*first.case.columns.values(), first.name, second.name, *numbers, note))
+    columns = ["method", "against", "difference", "low", "high", "wins", "ties", "losses", "note"]
+    return pd.DataFrame(records, columns=[*results.main[0].case.columns, *columns])
 
 
-def _quality(standings: Standings, row: Row, with_share: bool, narrow: bool = False) -> list[str]:
-    share = standings.share(row)
-    text = _NONE if share is None else f"{share.value:.1f}" if narrow else share.text()
-    return [bootstrap.mean(row["objective"]).text(), *[text] * with_share]
-
-
-def _over_points(
-    results: Results,
-    name: str,
-    caption: str,
-    header: list[str],
-    lines: Callable[[Standings], Iterable[list[str]]],
-    n_labels: int = 1,
-) -> Table:
-    """In a sweep, the setting's value is the second column."""
-    if results.swept is None:
-        return Table(name, caption, header, list(lines(results.points[0])), n_labels)
-    rows = [[label, s.point.text, *rest] for s in results.points for label, *rest in lines(s)]
-    return Table(name, caption, [header[0], results.swept, *header[1:]], rows, n_labels + 1)
+def _table(name: str, caption: str, lines: list[list[Row]], texts: dict[str, list[str]]) -> Table:
+    """Each line starts with its row's name, its case and the name of any second row."""
+    labels = [[row.name + " †" * bool(row.notes) for row in line] for line in lines]
+    header = ["Method", "Against"][: len(lines[0])] if lines else ["Method"]
+    if lines and lines[0][0].case.changes:
+        header[1:1] = lines[0][0].case.labels
+        for label, line in zip(labels, lines, strict=True):
+            label[1:1] = line[0].case.labels.values()
+    notes = dict.fromkeys(f" † {note}" for line in lines for row in line for note in row.notes)
+    rows = [[*label, *rest] for label, *rest in zip(labels, *texts.values(), strict=True)]
+    return Table(name, caption + "".join(notes), [*header, *texts], rows, len(header))

@@ -1,16 +1,18 @@
-"""Tables for the terminal, Markdown, LaTeX and spreadsheets. Users' text stays text in each."""
+"""Tables for the terminal, Markdown, LaTeX and spreadsheets. Users' text stays text in each.
+
+tabulate lays out the terminal's. Markdown and LaTeX are ours, because tabulate and pandas leave
+`|`, `*` and `[` live and pass on characters that pdflatex cannot set, as the tests show.
+"""
 
 import re
 import unicodedata
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import pandas as pd
-import rich.box
-import rich.console
-import rich.table
-from rich.text import Text
+from tabulate import tabulate
 
+NONE = "–"
 _LATEX = {
     **{character: "\\" + character for character in "&%$#_{}"},
     **{character: f"{{{character}}}" for character in "[]*"},  # else arguments of the \\ before
@@ -25,6 +27,7 @@ _LATEX = {
     "–": "--",
     "−": "$-$",
     "×": r"$\times$",
+    "†": r"\dag{}",
     "±": r"$\pm$",
     "≤": r"$\le$",
     "≥": r"$\ge$",
@@ -79,18 +82,16 @@ class Table:
         ]
         return "\n".join(lines) + "\n"
 
-    def print(self) -> None:
-        table = rich.table.Table(box=rich.box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
-        for index, heading in enumerate(self.header):
-            side: rich.console.JustifyMethod = "left" if index < self.n_labels else "right"
-            table.add_column(Text("\n".join(_two_lines(heading))), justify=side)
-        for row in self.rows:
-            table.add_row(*map(Text, row))
-        # Wide enough for any table: a line that wraps is better than a number cut short.
-        console = rich.console.Console(width=10_000)
-        with console.capture() as captured:
-            console.print(table)
-        print("\n".join(line.rstrip() for line in captured.get().splitlines()))
+    def text(self) -> str:
+        header = ["\n".join(_two_lines(heading)) for heading in self.header]
+        sides = self._aligned("left", "right")
+        return str(tabulate(self.rows, header, colalign=sides, disable_numparse=True))
+
+    def narrowed(self) -> "Table":
+        """For a terminal: only the first number of a line keeps its interval."""
+        cut = self.n_labels + 1
+        rows = [[*row[:cut], *(text.split(" (")[0] for text in row[cut:])] for row in self.rows]
+        return replace(self, rows=rows)
 
     def _aligned(self, left: str, right: str) -> list[str]:
         return [left if index < self.n_labels else right for index in range(len(self.header))]

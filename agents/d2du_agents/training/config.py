@@ -11,11 +11,10 @@ from d2du_agents.experiment.stored import as_stored
 from d2du_agents.ppo.agent import Ppo
 from d2du_agents.ppo.networks import Network
 from d2du_agents.ppo.recipe import Recipe
-from d2du_agents.seeds import cell_seeds
 from d2du_agents.training.checkpoints import Checkpoint
 from d2du_agents.training.curves import mean_scores
 from d2du_env import Instance
-from d2du_env.support import CellSource, seeded_rng
+from d2du_env.support import CellSource
 
 _CHECKPOINTS_IN_A_SHORT_RUN = 10
 _STATISTICS = ("approx_kl", "clip_fraction", "entropy_loss", "explained_variance", "value_loss")
@@ -36,21 +35,16 @@ class TrainingConfig:
 
     def settings(self) -> dict[str, Any]:
         """Everything but the seed that fixes the result. `as_stored` makes JSON of it."""
-        cells = Cells(None, "validation", **self.cells)
         return {
             "recipe": self.recipe,
-            "cells": cells.identity() | ({"scenario": cells.scenario} if cells.scenario else {}),
+            "cells": Cells(None, "validation", **self.cells).identity(),
             "dimensions": list(CellSource(**self.cells).dimensions),
         }
 
     def validation_instances(self) -> list[Instance]:
         if "instances" in self.cells:
             return self._split_instances()[1]
-        source, seeds = (
-            CellSource(**self.cells),
-            cell_seeds("validation", self.recipe.validation_cells),
-        )
-        return [source.draw(seeded_rng(seed)) for seed in seeds]
+        return Cells(self.recipe.validation_cells, "validation", **self.cells).drawn()
 
     def learner(self, checkpoint: Checkpoint) -> Any:
         from d2du_agents.ppo.learner import Learner  # needs torch

@@ -1,75 +1,53 @@
 """The duty-cycle report's figures."""
 
+from collections.abc import Sequence
 from itertools import groupby
 from typing import Any
 
 import numpy as np
-from matplotlib.patches import Patch
-from matplotlib.ticker import MaxNLocator
 
-from d2du_agents.report.duty_cycle import prediction
-from d2du_agents.report.duty_cycle.study import Study, TradeOff
-from d2du_agents.report.duty_cycle.summaries import played_by, positive_mean
-from d2du_agents.report.results import Row
-from d2du_agents.report.style import (
-    COLOURS,
-    GREY,
-    Picture,
-    new_figure,
-    render,
-    series_style,
-    styled,
-)
+from d2du_agents.experiment import intervals
+from d2du_agents.experiment.results import Row
+from d2du_agents.report.style import COLOURS, GREY, Plot, new_figure, render, series_style
+from d2du_agents.studies.wifi_harm import prediction
+from d2du_agents.studies.wifi_harm.grid import KEPT, RATE, WORST_KEPT, TradeOff
 
-_RATE = "Cellular rate (Mbit/s)"
 _SHADES = {"sensing": "#BDBDBD", "reserved": "#FCE8C3", "transmission": "#FFFFFF"}
 _MAX_TIMELINE_SUBFRAMES = 200
 _MAX_DOTS = 5000
 
 
-@styled()
-def trade_off_figure(trade_off: TradeOff) -> Picture:
+def trade_off_figure(trade_off: TradeOff) -> Plot:
     figure, panels = new_figure(1, 2, size=(8.4, 4.2), sharey=True)
-    measures = {"wifi_kept": "all stations", "wifi_kept_worst": "worst tenth of stations"}
-    for axes, (measure, whose) in zip(panels, measures.items(), strict=True):
-        for index, (duty, group) in enumerate(groupby(trade_off.grid, lambda point: point.duty)):
-            rows = [trade_off.grid[point] for point in group]
-            rate_mbps = [row["mean_sum_rate_mbps"].mean() for row in rows]
-            kept, low, high = np.transpose([positive_mean(100 * row[measure]) for row in rows])
-            style = series_style(index)
+    by_duty = groupby(trade_off.grid, lambda row: row.case.columns["duty_cycle"])
+    lines = {duty: list(rows) for duty, rows in by_duty}
+    for axes, measure in zip(panels, (KEPT, WORST_KEPT), strict=True):
+        for index, (duty, rows) in enumerate(lines.items()):
+            rate_mbps, style = [RATE(row).mean() for row in rows], series_style(index)
+            kept, low, high = np.array([measure.estimate(row) for row in rows]).T
             axes.hlines(rate_mbps, low, high, color=style["color"], alpha=0.3, linewidth=1)
             axes.plot([*low, *high], 2 * rate_mbps, "|", color=style["color"], alpha=0.6)
             axes.plot(kept, rate_mbps, label=duty, **style)
         axes.axvline(100, color=GREY, linewidth=1)
-        axes.set_xlabel(f"Wi-Fi throughput kept, {whose} (%)")
+        axes.set_xlabel(measure.heading)
         axes.ticklabel_format(useOffset=False)
-        axes.xaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
-    _label_sensitivities(panels[1], trade_off)
-    panels[0].set_ylabel(_RATE)
+        axes.locator_params("x", nbins=6, steps=[1, 2, 5, 10])
+    highest = max(lines.values(), key=lambda rows: max(RATE(row).mean() for row in rows))
+    for row in highest:  # where there is most room
+        at, offset = (WORST_KEPT(row).mean(), RATE(row).mean()), (4, 4)
+        panels[1].annotate(f"λ = {row.case.text}", at, offset, "data", "offset points", fontsize=8)
+    panels[0].set_ylabel(RATE.heading)
     handles, labels = panels[0].get_legend_handles_labels()
     figure.legend(handles, labels, title="Duty cycle", loc="outside upper center", ncols=8)
-    prices = ", ".join(dict.fromkeys(point.text for point in trade_off.grid))
+    prices = ", ".join(row.case.text for row in highest)
     caption = (
-        f"{played_by(trade_off)}. Each line joins λ = {prices}. Bars are 95% intervals of the "
+        f"{trade_off}. Each line joins λ = {prices}. Bars are 95% intervals of the "
         "Wi-Fi throughput; the table has those of the rate. The two panels differ in scale."
     )
     return render(figure, "duty-trade-off", caption)
 
 
-def _label_sensitivities(axes: Any, trade_off: TradeOff) -> None:
-    """Along the line that reaches highest, where there is most room."""
-    means = {
-        point: (100 * row["wifi_kept_worst"].mean(), row["mean_sum_rate_mbps"].mean())
-        for point, row in trade_off.grid.items()
-    }
-    duty = max(means, key=lambda point: means[point][1]).duty
-    for point in (point for point in means if point.duty == duty):
-        offset = {"xytext": (4, 4), "textcoords": "offset points"}
-        axes.annotate(f"λ = {point.text}", means[point], fontsize=8, **offset)
-
-
-@styled()
-def prediction_figure(trade_off: TradeOff) -> Picture:
+def prediction_figure(trade_off: TradeOff) -> Plot:
     figure, panels = new_figure(2, 2, size=(8.4, 5.8), sharey="row")
     predictors = {
         "The paper's penalty (m)": (prediction.PENALTY, 1),
@@ -77,7 +55,7 @@ def prediction_figure(trade_off: TradeOff) -> Picture:
     }
     single = 100 * np.concatenate(prediction.by_subframe(trade_off.own, prediction.DEFERRING))
     by_setting = 100 * prediction.by_setting(trade_off, prediction.DEFERRING)
-    mean, low, high = np.transpose([positive_mean(cells) for cells in by_setting])
+    mean, low, high = np.transpose([intervals.mean(cells).within(0, 100) for cells in by_setting])
     for (top, bottom), (label, (name, scale)) in zip(panels.T, predictors.items(), strict=True):
         x = scale * np.concatenate(prediction.by_subframe(trade_off.own, name))
         top.plot(x[:_MAX_DOTS], single[:_MAX_DOTS], ".", alpha=0.25, markeredgewidth=0)
@@ -89,14 +67,13 @@ def prediction_figure(trade_off: TradeOff) -> Picture:
     for axes in panels[:, 0]:
         axes.set_ylabel("Stations deferring (%)")
     caption = (
-        f"{played_by(trade_off)}. Above, at the report's own setting. Below, over whole episodes, "
+        f"{trade_off}. Above, at the report's own setting. Below, over whole episodes, "
         "with 95% intervals."
     )
     return render(figure, "duty-prediction", caption)
 
 
-@styled()
-def timeline_figure(study: Study, row: Row) -> Picture:
+def timeline(row: Row, numbers: Sequence[int], n_channels: int) -> Plot:
     results = next(iter(row.by_seed.values()))
     events = [(r["wifi_deferring_share"] > 0, r["channel_switches"] > 0) for r in results]
     shown = events.index(max(events))
@@ -126,18 +103,16 @@ def timeline_figure(study: Study, row: Row) -> Picture:
         if len(series) > 1:
             axes.legend(loc="lower left", bbox_to_anchor=(0, 0.97), ncols=2, borderaxespad=0)
         axes.set_ylabel(label)
-        axes.yaxis.set_major_locator(
-            MaxNLocator(5, steps=[1, 2, 5, 10], integer=True, min_n_ticks=1)
-        )
+        axes.locator_params("y", nbins=5, steps=[1, 2, 5, 10], integer=True, min_n_ticks=1)
     panels[2].set_ylim(-8, max(108, panels[2].get_ylim()[1]))
     panels[3].set(xlabel="Time (ms)", xlim=(0, edges_ms[-1]))
-    panels[3].set_ylim(-0.5, study.cells.protocol.n_channels - 0.5)
-    kinds = [Patch(facecolor=shade, edgecolor=GREY, label=kind) for kind, shade in _SHADES.items()]
+    panels[3].set_ylim(-0.5, n_channels - 0.5)
+    kinds = [panels[0].fill([], [], fc=fc, ec=GREY, label=kind)[0] for kind, fc in _SHADES.items()]
     figure.legend(handles=kinds, loc="outside upper center", ncols=3)
     figure.align_ylabels()
     caption = (
-        f"{row.name} in cell {study.cells.numbers[shown]}, to {edges_ms[-1]} ms. The cell is not "
-        "typical: it is chosen to show deferring stations and a channel switch, where any does."
+        f"{row.name} in cell {numbers[shown]}{row.case.where}, to {edges_ms[-1]} ms. The cell is "
+        "not typical: it is chosen to show deferring stations and a channel switch, where any does."
     )
     return render(figure, "duty-timeline", caption)
 

@@ -9,18 +9,18 @@ from typing import Any
 import numpy as np
 
 from d2du_agents.experiment.intervals import Estimate, estimate
-from d2du_agents.report.duty_cycle.study import TradeOff
-from d2du_agents.report.duty_cycle.trials import HARMS
-from d2du_agents.report.results import Row
+from d2du_agents.experiment.results import Row
+from d2du_agents.report.tables import NONE, Table
+from d2du_agents.studies.wifi_harm.grid import HARMS, TradeOff
 
 PENALTY, AREA, DEFERRING = "penalty_m", "wifi_blocked_share", "wifi_deferring_share"
+_FEW_HARMED_CELLS = 10
 _FLAT = 1e-12  # a variance this far below the mean square is rounding error
 
 
 def by_subframe(row: Row, measure: str) -> list[np.ndarray]:
     """Each cell's values in its transmission subframes."""
-    (results,) = row.by_seed.values()
-    tables = (result["subframes"] for result in results)
+    tables = (result["subframes"] for result in row.results)
     return [
         _as_harm(measure, np.array(t[measure]))[np.array(t["subframe_kind"]) == "transmission"]
         for t in tables
@@ -30,7 +30,7 @@ def by_subframe(row: Row, measure: str) -> list[np.ndarray]:
 def by_setting(trade_off: TradeOff, measure: str) -> np.ndarray:
     """[setting, cell]: episode means."""
     name = measure if measure in HARMS else f"mean_{measure}"
-    return _as_harm(measure, np.concatenate([row[name] for row in trade_off.grid.values()]))
+    return _as_harm(measure, np.concatenate([row[name] for row in trade_off.grid]))
 
 
 def within_setting(trade_off: TradeOff, first: str, second: str) -> Estimate | None:
@@ -58,16 +58,54 @@ def between_settings(trade_off: TradeOff, first: str, second: str) -> Estimate |
     return _correlation_estimate(correlation, [*x, *y])
 
 
-SCOPES: dict[str, Callable[[TradeOff, str, str], Estimate | None]] = {
-    "Subframes at one setting": within_setting,
-    "Settings in one cell": within_cell,
-    "Settings, averaged over cells": between_settings,
-}
+def table(trade_off: TradeOff) -> Table:
+    scopes = {
+        "Subframes at one setting": within_setting,
+        "Settings in one cell": within_cell,
+        "Settings, averaged over cells": between_settings,
+    }
+    harms = {
+        "Stations deferring": DEFERRING,
+        "Loss of the worst tenth": "wifi_kept_worst",
+        "Loss in total": "wifi_kept",
+    }
+    rows = [
+        [scope, name, *(_text(correlation(trade_off, predictor, h)) for h in harms.values())]
+        for scope, correlation in scopes.items()
+        for name, predictor in (("penalty", PENALTY), ("blocked area", AREA))
+    ]
+    caption = (
+        "Pearson's r between each predictor and each measure of harm, with 95% intervals over "
+        "cells. A dash means that one of the two never varied, or that there are under 3 points."
+    )
+    return Table("prediction", caption, ["Across", "Predictor", *harms], rows, n_labels=2)
+
+
+def findings(trade_off: TradeOff) -> list[str]:
+    sentences = []
+    for scope, correlation in (
+        ("From one transmission subframe to another at one setting", within_setting),
+        ("From one λ and duty cycle to another, averaged over cells", between_settings),
+    ):
+        penalty, area = (correlation(trade_off, name, DEFERRING) for name in (PENALTY, AREA))
+        if penalty and area:
+            sentences.append(
+                f"{scope}, the share of stations deferring correlates with the penalty at "
+                f"r = {_text(penalty)}, and with the true blocked area at r = {_text(area)}."
+            )
+    harmed = by_setting(trade_off, DEFERRING).any(axis=0)
+    if harmed.sum() < _FEW_HARMED_CELLS:
+        sentences.append(
+            f"Stations deferred in {harmed.sum()} of the trade-off's {len(harmed)} cells, too few "
+            "to trust the intervals on Wi-Fi. Use more --cells or --n-access-points."
+        )
+    return sentences
 
 
 def pooled_correlation(x: Sequence[np.ndarray], y: Sequence[np.ndarray]) -> Estimate | None:
     """Pearson's r over every cell's pairs. None if either never varies."""
-    if any(len(values) < 3 or _is_flat(values) for values in map(np.concatenate, (x, y))):
+    pooled = np.array([np.concatenate(x), np.concatenate(y)])
+    if pooled.shape[1] < 3 or _is_flat(pooled, axis=1).any():
         return None
     return _correlation_estimate(_pearson, list(np.array([*map(_moments, x, y)]).T))
 
@@ -97,3 +135,7 @@ def _is_flat(values: np.ndarray, axis: int | None = None) -> np.ndarray:
 def _as_harm(measure: str, values: np.ndarray) -> np.ndarray:
     """What is lost, in place of what is kept."""
     return 1 - values if measure.startswith("wifi_kept") else values
+
+
+def _text(correlation: Estimate | None) -> str:
+    return NONE if correlation is None else correlation.text(".2f")

@@ -4,11 +4,10 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from matplotlib.figure import Figure
 
-from d2du_agents.experiment import intervals as bootstrap
-from d2du_agents.report.style import Picture, new_figure, render, series_style, styled
-from d2du_agents.reproduce.cases import (
+from d2du_agents.experiment import intervals
+from d2du_agents.report.style import Plot, new_figure, render, series_style
+from d2du_agents.studies.paper.points import (
     ALGORITHMS,
     CURVE_SENSITIVITIES,
     MATCHINGS,
@@ -18,9 +17,9 @@ from d2du_agents.reproduce.cases import (
     RADIUS_PAIRS,
     SENSITIVITIES,
     SUBCHANNEL_PAIRS,
-    Case,
+    Measurements,
+    Point,
 )
-from d2du_agents.reproduce.measurements import Measurements
 
 _SUM_RATE = "Sum-rate (bit/s/Hz)"
 _LINKS = {
@@ -32,8 +31,7 @@ _LINKS = {
 _SECOND_METHOD = {"linestyle": "--", "markerfacecolor": "white"}
 
 
-@styled()
-def paper_figures(measured: Measurements) -> list[Picture]:
+def paper_figures(measured: Measurements) -> list[Plot]:
     """In the paper's order."""
     area = "Interference range (% of the cell)"
     return [
@@ -65,35 +63,35 @@ def paper_figures(measured: Measurements) -> list[Picture]:
     ]
 
 
-def _against_pairs(measured: Measurements) -> Figure:
+def _against_pairs(measured: Measurements) -> Any:
     figure, axes = new_figure()
     for index, method in enumerate((*ALGORITHMS, NO_D2D)):
-        _curve(axes, PAIRS, [measured.of(Case(method, n_d2d)) for n_d2d in PAIRS], index, method)
+        _curve(axes, PAIRS, [measured.of(Point(method, n_d2d)) for n_d2d in PAIRS], index, method)
     return _finished(figure, "D2D pairs", _SUM_RATE)
 
 
-def _at_each_sensitivity(measured: Measurements, quantity: str, scale: int, label: str) -> Figure:
+def _at_each_sensitivity(measured: Measurements, quantity: str, scale: int, label: str) -> Any:
     figure, axes = new_figure()
     for index, sensitivity in enumerate(CURVE_SENSITIVITIES):
         for method, style in zip(MATCHINGS, ({}, _SECOND_METHOD), strict=True):
-            samples = [scale * measured.of(Case(method, n, sensitivity), quantity) for n in PAIRS]
+            samples = [scale * measured.of(Point(method, n, sensitivity), quantity) for n in PAIRS]
             _curve(axes, PAIRS, samples, index, f"{method}, λ = {sensitivity:g}", **style)
     return _finished(figure, "D2D pairs", label)
 
 
-def _subchannels(measured: Measurements) -> Figure:
+def _subchannels(measured: Measurements) -> Any:
     figure, axes = new_figure()
-    cases = [Case("swap", SUBCHANNEL_PAIRS, sensitivity) for sensitivity in SENSITIVITIES]
+    points = [Point("swap", SUBCHANNEL_PAIRS, sensitivity) for sensitivity in SENSITIVITIES]
     for index, (kind, label) in enumerate(_LINKS.items()):
-        _curve(axes, SENSITIVITIES, [measured.of(case, kind) for case in cases], index, label)
+        _curve(axes, SENSITIVITIES, [measured.of(point, kind) for point in points], index, label)
     return _finished(figure, "Sensitivity factor λ", "Subchannels held, summed over users")
 
 
-def _against_radius(measured: Measurements) -> Figure:
+def _against_radius(measured: Measurements) -> Any:
     figure, axes = new_figure()
     for index, method in enumerate(ALGORITHMS):
-        cases = [Case(method, RADIUS_PAIRS, d2d_radius_m=radius_m) for radius_m in RADII_M]
-        _curve(axes, RADII_M, [measured.of(case) for case in cases], index, method)
+        points = [Point(method, RADIUS_PAIRS, d2d_radius_m=radius_m) for radius_m in RADII_M]
+        _curve(axes, RADII_M, [measured.of(point) for point in points], index, method)
     return _finished(figure, "D2D radius (m)", _SUM_RATE)
 
 
@@ -101,13 +99,13 @@ def _curve(
     axes: Any, x: Sequence[float], samples: list[np.ndarray], index: int, label: str, **changes: Any
 ) -> None:
     style = series_style(index) | changes
-    value, low, high = np.array([bootstrap.mean(sample) for sample in samples]).T
+    value, low, high = np.array([intervals.mean(sample) for sample in samples]).T
     axes.fill_between(x, low, high, color=style["color"], alpha=0.15, linewidth=0)
     axes.plot(x, value, label=label, linewidth=1.2, **style)
     axes.set_xticks(x)
 
 
-def _finished(figure: Figure, x_label: str, y_label: str) -> Figure:
+def _finished(figure: Any, x_label: str, y_label: str) -> Any:
     figure.axes[0].set(xlabel=x_label, ylabel=y_label)
     figure.legend(loc="outside lower center", ncols=4, columnspacing=1, fontsize=8)
     return figure

@@ -11,15 +11,15 @@ import gymnasium as gym
 import numpy as np
 
 
-def play(env: gym.Env, policy: Any, **reset: Any) -> Iterator[tuple[float, dict[str, Any]]]:
-    """Reset with these arguments, then yield each step's reward and info until the episode ends.
+def steps(env: gym.Env, policy: Any, seed: int) -> Iterator[dict[str, Any]]:
+    """Reset, then yield each step's info until the episode ends.
 
     `predict` is given those of SB3's keywords that it accepts, and asked to be deterministic.
     """
     parameters = inspect.signature(policy.predict).parameters
     takes_any = any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters.values())
     action_masks = env.get_wrapper_attr("action_masks")
-    observation, _ = env.reset(**reset)
+    observation, _ = env.reset(seed=seed)
     state, starts, ended = None, True, False
     while not ended:
         offered = {
@@ -34,9 +34,9 @@ def play(env: gym.Env, policy: Any, **reset: Any) -> Iterator[tuple[float, dict[
         if not (isinstance(answer, tuple) and len(answer) == 2):
             raise TypeError(f"predict must return (action, state), got {answer!r:.60}")
         action, state = answer
-        observation, reward, terminated, truncated, info = env.step(action)
+        observation, _, terminated, truncated, info = env.step(action)
         starts, ended = False, terminated or truncated
-        yield float(reward), info
+        yield info
 
 
 @contextmanager

@@ -1,0 +1,112 @@
+"""What a kind of report must say for the pipeline to run it."""
+
+import time
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, ClassVar, NamedTuple
+
+import gymnasium as gym
+import numpy as np
+
+from d2du_agents.experiment.cells import Case, Cells, CellSpec
+from d2du_agents.experiment.entrants import Catalogue, Entrant, Player, Solver
+from d2du_agents.experiment.folder import Result
+from d2du_agents.experiment.playing import global_generators_seeded, steps
+from d2du_agents.experiment.workers import time_limit
+from d2du_env.core import DEFAULT_ROUNDS, MAX_ROUNDS
+from d2du_env.support import Settings, whole_number
+
+LOADING_S = 60.0  # what loading and compiling may take beyond the time limit
+
+
+class Stage(NamedTuple):
+    """These entrants on these cells, in one case."""
+
+    case: Case
+    entrants: Sequence[Entrant]
+    numbers: Sequence[int]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Study:
+    """Its cases, measures and sections. A subclass's own fields are options of `evaluate`."""
+
+    kind: ClassVar[str]  # names the format of its folder
+    measures: ClassVar[Sequence[str]] = ()  # the CSV file's columns
+    default_methods: ClassVar[Sequence[str]] = ()
+    every_shipped_seed: ClassVar[bool] = True  # whether the default rows hold the whole run
+    catalogue: ClassVar[Catalogue] = Catalogue()
+    settings: ClassVar[Mapping[str, type[Settings]]] = {}  # the environment's, beside Scenario
+
+    cells: Cells
+    env: str = "D2DU-v0"
+    seed: int = 0
+    rounds: int = DEFAULT_ROUNDS
+    time_limit_s: float | None = None
+
+    def __post_init__(self) -> None:
+        whole_number("seed", self.seed, 0)
+        whole_number("rounds", self.rounds, 1, MAX_ROUNDS)
+        limit_s = self.time_limit_s
+        if limit_s is not None and not (isinstance(limit_s, int | float) and 0 < limit_s <= 1e6):
+            raise ValueError(f"time_limit_s must be above 0 and at most 1e6, got {limit_s!r}")
+
+    def identity(self) -> dict[str, Any]:
+        """What all the results in a folder must share."""
+        return self.cells.identity() | {"seed": int(self.seed), "rounds": int(self.rounds)}
+
+    def stages(self, entrants: Sequence[Entrant], cases: Sequence[Case]) -> list[Stage]:
+        """One for each case that the user asked for."""
+        return [Stage(case, entrants, self.cells.numbers) for case in cases]
+
+    def extra_stages(self, entrants: Sequence[Entrant], cases: Sequence[Case]) -> list[Stage]:
+        """What only the page needs."""
+        return []
+
+    def prepare(self, player: Player, cell: CellSpec) -> None:
+        """Load and compile, so that no timing includes it. Raises if `player` cannot take part."""
+        if isinstance(player, Solver):
+            self.start(player, cell, self.seed)
+
+    def measure(self, player: Player, cell: CellSpec) -> Result:
+        """An `objective`, the `measures` and whatever else the page needs, as JSON holds them."""
+        raise NotImplementedError
+
+    def derived(self, result: Result) -> Result:
+        """Measures that follow from a stored result."""
+        return {}
+
+    def document(self, results: Any) -> Any:
+        """The `report.document.Document` of its `Results`: tables, findings and sections."""
+        raise NotImplementedError
+
+    def make_env(self, cell: CellSpec, **changes: Any) -> gym.Env:
+        arguments = {"rounds": self.rounds, **cell.arguments, **changes}
+        return gym.make(self.env, disable_env_checker=True, **arguments)
+
+    def start(self, player: Player, cell: CellSpec, seed: int) -> tuple[gym.Env, Any]:
+        with self.loading():
+            return player.start(partial(self.make_env, cell), seed)
+
+    def loading(self) -> Any:
+        return time_limit(self.time_limit_s and self.time_limit_s + LOADING_S)
+
+    def policy_seed(self, cell: CellSpec) -> int:
+        return int(np.random.SeedSequence([self.seed, cell.seed]).generate_state(1)[0])
+
+    def play(
+        self, player: Player, cell: CellSpec, watch: Callable[[Result], None] = lambda info: None
+    ) -> tuple[gym.Env, Result]:
+        """One episode: its environment, and its last info with `illegal_actions` and `cpu_s`."""
+        seed, n_illegal = self.policy_seed(cell), 0
+        with global_generators_seeded(seed):
+            env, policy = self.start(player, cell, seed)
+        # Seeded afresh, because a factory may draw more on its first call, when it loads a model.
+        with global_generators_seeded(seed), env, time_limit(self.time_limit_s):
+            start_s = time.process_time()
+            for info in steps(env, policy, cell.seed):
+                n_illegal += int(info.get("illegal_action", 0))
+                watch(info)
+            cpu_s = time.process_time() - start_s
+        return env, info | {"illegal_actions": n_illegal, "cpu_s": cpu_s}

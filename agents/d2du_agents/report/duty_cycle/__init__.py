@@ -1,1 +1,0 @@
-"""The report on `D2DU-DutyCycle-v0`: cellular rate against the harm to Wi-Fi."""

@@ -1,1 +1,0 @@
-"""`d2du reproduce`: the paper's result figures and claims, measured again."""

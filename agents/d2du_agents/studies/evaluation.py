@@ -1,0 +1,142 @@
+"""The Python entry points, and the study of each environment."""
+
+import os
+import warnings
+from collections.abc import Mapping, Sequence
+from dataclasses import fields
+from typing import Any
+
+import pandas as pd
+
+from d2du_agents.experiment.cells import Cells
+from d2du_agents.experiment.entrants import Entrant, gather_entrants
+from d2du_agents.experiment.pipeline import run_study
+from d2du_agents.experiment.study import Study
+from d2du_agents.method import Method
+from d2du_agents.report.document import report_files
+from d2du_agents.studies.duty_cycle import DutyCycleStudy
+from d2du_agents.studies.reproduction import Reproduction
+from d2du_agents.studies.subframe import SubframeStudy
+from d2du_env import Instance, Layout, Scenario
+from d2du_env.core import DEFAULT_ROUNDS
+from d2du_env.support import one_of
+
+STUDIES: dict[str, type[Study]] = {
+    "D2DU-v0": SubframeStudy,
+    "D2DU-DutyCycle-v0": DutyCycleStudy,
+}
+
+
+def evaluate(
+    methods: Sequence[str | Method] | None = None,
+    *,
+    env: str = "D2DU-v0",
+    runs: Sequence[str | os.PathLike[str]] = (),
+    agents: Mapping[str, Any] | None = None,
+    scenario: Scenario | str | None = None,
+    layout: Layout | None = None,
+    instances: Sequence[Instance] | None = None,
+    cells: int | None = None,
+    split: str = "test",
+    seed: int = 0,
+    rounds: int = DEFAULT_ROUNDS,
+    sweep: Mapping[str, Sequence[Any]] | None = None,
+    bound: bool = True,
+    trade_off_cells: int = 5,
+    time_limit_s: float | None = None,
+    out: str | os.PathLike[str] | None = None,
+    overwrite: bool = False,
+    allow_pickle: bool = False,
+    workers: int | None = 1,
+    scheduler: str | None = None,
+    **settings: Any,
+) -> pd.DataFrame:
+    """Compare methods and agents on the same cells. Returns a row per method and cell.
+
+    methods          names from `METHODS`, perhaps with options: "go:iterations=10000", and your own
+                     `Method`s. By default the quicker ones, and the shipped agent without `runs`
+    env              the environment's id. `settings` may hold the options of its report too
+    runs             folders from `d2du train`, or "shipped"
+    agents           {name: factory}, where `factory(env)` gives an object with SB3's `predict`;
+                     in place of a factory, "module:factory" or the path of an SB3 checkpoint
+    scenario, layout, instances, rounds and `settings` are as in `gym.make`
+    cells            how many: by default 20 from `split`, or all the instances
+    seed             for the methods' own random choices
+    sweep            {setting: values}: the comparison at each value
+    bound            also compute each cell's upper bound
+    trade_off_cells  cells for the report's figure of sum-rate against Wi-Fi area; 0 for none
+    time_limit_s     a method or an agent that takes longer on a cell has failed
+    out              a folder for the report; finished cells in it are kept unless `overwrite`
+    allow_pickle     load SB3 checkpoints, which can run any code
+    workers          local processes, None for one per core; or a dask `scheduler`'s address
+
+    A failure gives a warning, and rows with an `error` and no numbers.
+    """
+    shared = {"seed": seed, "rounds": rounds, "time_limit_s": time_limit_s}
+    shared |= {"bound": bound, "trade_off_cells": trade_off_cells}
+    source = {"scenario": scenario, "layout": layout, "instances": instances}
+    study = make_study(env, cells, split, shared, source | settings)
+    results = run_study(
+        study,
+        entrants_of(study, methods, runs, agents, allow_pickle),
+        report_files,
+        sweep=sweep,
+        out=out,
+        overwrite=overwrite,
+        workers=workers,
+        scheduler=scheduler,
+    )
+    notes = [note for row in results.rows for note in row.notes]
+    for problem in results.failures + results.caveats + notes:
+        warnings.warn(problem, stacklevel=2)
+    return results.frame()
+
+
+def reproduce(
+    cells: int = 80,
+    *,
+    seed: int = 0,
+    sweep: Mapping[str, Sequence[Any]] | None = None,
+    out: str | os.PathLike[str] | None = None,
+    overwrite: bool = False,
+    workers: int | None = 1,
+    scheduler: str | None = None,
+) -> pd.DataFrame:
+    """Measure the points of the paper's figures and claims. Returns a row per point and cell.
+
+    The arguments are those of `evaluate`. `out` gets the figures, and the claims beside our values.
+    """
+    study = Reproduction(cells=Cells(cells, "test"), seed=seed)
+    pool: dict[str, Any] = {"workers": workers, "scheduler": scheduler}
+    results = run_study(study, [], report_files, sweep=sweep, out=out, overwrite=overwrite, **pool)
+    for caveat in results.caveats:
+        warnings.warn(caveat, stacklevel=2)
+    return study.frame(results)
+
+
+def make_study(
+    env: str, count: int | None, split: str, shared: dict[str, Any], settings: dict[str, Any]
+) -> Study:
+    """`settings` go to the study, its groups of settings or its cells; `shared` if it has them."""
+    kind = STUDIES[one_of("environment", env, STUDIES)]
+    options = {field.name for field in fields(kind)}
+    groups = {}
+    for name, group in kind.settings.items():
+        changes = {key: settings.pop(key) for key in group.model_fields if key in settings}
+        groups[name] = group(**dict(settings.pop(name, None) or {}) | changes)
+    own = {name: settings.pop(name) for name in options & settings.keys()}
+    own |= {name: shared[name] for name in options & shared.keys()}
+    return kind(cells=Cells(count, split, groups, **settings), env=env, **own)
+
+
+def entrants_of(
+    study: Study, methods: Any, runs: Any, agents: Any, allow_pickle: bool
+) -> list[Entrant]:
+    """With `methods` None: the study's own, and the shipped agent unless `runs` gives others."""
+    if methods is None:
+        methods = study.default_methods
+        if not runs and not study.every_shipped_seed:
+            methods = [*methods, "ppo"]
+        elif not runs:
+            runs = ["shipped"]
+    return gather_entrants(study.catalogue, methods, runs, agents, allow_pickle=allow_pickle)

@@ -1,0 +1,1 @@
+"""The cases, claims and figures of the paper's results section."""

@@ -1,0 +1,1 @@
+"""What the duty-cycle report shows of the harm to Wi-Fi."""
