@@ -4,6 +4,7 @@ import codecs
 import importlib
 import io
 import sys
+import warnings
 from collections.abc import Sequence
 from importlib.metadata import version
 from typing import Any
@@ -41,7 +42,9 @@ def main(argv: Sequence[str] | None = None) -> int:
         return 0
     try:
         module = importlib.import_module(f"d2du_agents.cli.{one_of('command', command, _COMMANDS)}")
-        return module.main(arguments) or 0
+        with warnings.catch_warnings():
+            warnings.showwarning = _show_warning
+            return module.main(arguments) or 0
     except ModuleNotFoundError as error:
         extra = _EXTRAS.get((error.name or "").partition(".")[0])
         if extra is None:
@@ -54,6 +57,10 @@ def main(argv: Sequence[str] | None = None) -> int:
         return 130
     print(f"d2du: error: {message}", file=sys.stderr)
     return 2
+
+
+def _show_warning(message: object, *_: Any, **__: Any) -> None:
+    print(f"d2du: warning: {message}", file=sys.stderr)
 
 
 def _spelled_out(error: Any) -> tuple[str, int]:

@@ -19,7 +19,7 @@ _LAST_FRAME_MS = 3_000
 
 
 @dataclass(frozen=True)
-class _Flags(OneCellFlags):
+class _RenderFlags(OneCellFlags):
     """Write an episode as a GIF, with a frame for each turn that is not a pass."""
 
     out: Path = Path("episode.gif")
@@ -35,7 +35,7 @@ class _Flags(OneCellFlags):
 
 
 def main(arguments: Sequence[str]) -> None:
-    flags = parse(_Flags, "render", arguments)
+    flags = parse(_RenderFlags, "render", arguments)
     if flags.out.suffix.lower() != ".gif":
         raise ValueError(f"--out must end in .gif, got {flags.out}")
     flags.refuse_to_replace(flags.out)

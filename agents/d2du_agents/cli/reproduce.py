@@ -12,7 +12,7 @@ _CELLS, _QUICK_CELLS = 80, 5
 
 
 @dataclass(frozen=True)
-class Flags(ReportFlags):
+class _ReproduceFlags(ReportFlags):
     """Draw the paper's five result figures, and print each of its claims beside our value."""
 
     quick: bool = False
@@ -22,7 +22,7 @@ class Flags(ReportFlags):
 
 
 def main(arguments: Sequence[str]) -> int:
-    flags = parse(Flags, "reproduce", arguments)
+    flags = parse(_ReproduceFlags, "reproduce", arguments)
     if flags.quick and flags.cells is not None:
         raise ValueError("--quick sets the number of cells: give either it or --cells")
     n_cells = (_QUICK_CELLS if flags.quick else _CELLS) if flags.cells is None else flags.cells

@@ -51,7 +51,7 @@ class OneCellFlags:
 
 
 @dataclass(frozen=True)
-class _Flags(OneCellFlags):
+class _SolveFlags(OneCellFlags):
     """Allocate one cell with one method, and print the allocation and its score."""
 
     json: bool = False
@@ -61,7 +61,7 @@ class _Flags(OneCellFlags):
 
 
 def main(arguments: Sequence[str]) -> None:
-    flags = parse(_Flags, "solve", arguments)
+    flags = parse(_SolveFlags, "solve", arguments)
     flags.refuse_to_replace(flags.save_instance)
     method, options = flags.method_and_options()
     cells = flags.environment_arguments()

@@ -4,17 +4,13 @@ Draw and render inside `with styled():`. Matplotlib is slow to load, so that wai
 """
 
 import io
-import os
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from pathlib import Path
 from typing import Any
 
 from cycler import cycler
-
-from d2du_env.support import atomic_write
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart, less the faint yellow.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
@@ -49,12 +45,6 @@ class Plot:
 
     def files(self) -> dict[str, bytes]:
         return {f"figures/{self.name}.png": self.png, f"figures/{self.name}.pdf": self.pdf}
-
-    def save(self, folder: str | os.PathLike[str]) -> None:
-        """Write NAME.png and NAME.pdf straight into `folder`."""
-        for name, content in self.files().items():
-            with atomic_write(Path(folder, Path(name).name)) as file:
-                file.write(content)
 
 
 @contextmanager

@@ -96,7 +96,7 @@ def findings(trade_off: TradeOff) -> list[str]:
     harmed = by_setting(trade_off, DEFERRING).any(axis=0)
     if harmed.sum() < _FEW_HARMED_CELLS:
         sentences.append(
-            f"Stations deferred in {harmed.sum()} of the trade-off's {len(harmed)} cells, too few "
+            f"Stations deferred in {harmed.sum()} of the trade-off's {harmed.size} cells, too few "
             "to trust the intervals on Wi-Fi. Use more --cells or --n-access-points."
         )
     return sentences
