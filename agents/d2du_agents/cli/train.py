@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import tyro
 
 from d2du_agents.cli.flags import CellFlags, given, new_folder, optional_flags, parse
+from d2du_agents.experiment.cells import fingerprint
 from d2du_agents.experiment.stored import as_stored, changes_in_words, versions
 from d2du_agents.ppo import runs
 from d2du_agents.ppo.recipe import Recipe, make_recipe
@@ -103,6 +104,8 @@ def _started(flags: Flags, run: Path, command: str) -> _Run:
     config = TrainingConfig(recipe, flags.source.environment_arguments(), flags.device)
     config.learner(Checkpoint(seeds[0]))  # refuses a bad device or size before anything is written
     record = {"command": command, "seeds": seeds, "files": _files(flags.source)}
+    if "instances" in config.cells:
+        record["instance_fingerprints"] = list(map(fingerprint, config.cells["instances"]))
     runs.start_run(run, as_stored(config.settings() | record | {"versions": versions()}))
     return config, seeds, flags.source
 
