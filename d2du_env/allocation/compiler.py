@@ -25,7 +25,8 @@ _LIBRARIES = ("builtins", "math", "numpy", "numba", "llvmlite")
 def kernel(function: _Function) -> _Function:
     """Compile a function that Python calls."""
     if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
-        return np.errstate(all="ignore")(function)  # compiled code overflows silently too
+        quiet = np.errstate(all="ignore")(function)  # compiled code overflows silently too
+        return cast(_Function, lambda *arguments: quiet(*map(_with_records, arguments)))
     dispatcher: Any = numba.njit(**_OPTIONS)(function)
     name, compile_now = function.__qualname__, dispatcher.compile
 
@@ -91,3 +92,18 @@ def _field_names(types: Any) -> Iterator[tuple[str, ...]]:
     for numba_type in types:
         yield tuple(getattr(numba_type, "fields", ()))
         yield from _field_names(getattr(numba_type, "types", ()))
+
+
+class _Record(np.record):  # type: ignore[misc]
+    """Fields are attributes, as in compiled code, even where NumPy has a method of that name."""
+
+    def __getattribute__(self, name: str) -> Any:
+        is_field = name in super().__getattribute__("dtype").names
+        return self[name] if is_field else super().__getattribute__(name)
+
+
+def _with_records(value: Any) -> Any:
+    if hasattr(value, "_make"):
+        return value._make(map(_with_records, value))
+    is_structured = isinstance(value, np.ndarray | np.void) and value.dtype.names
+    return value.view((_Record, value.dtype)) if is_structured else value
