@@ -94,7 +94,7 @@ class AllocationEnv(gym.Env[Observation, Any]):
             last_action=self.last_action,
             objectives=np.array(self._objectives),
             rounds=self.rounds,
-            whereabouts=self._subframe_info(),
+            subframe_info=self._subframe_info(),
         )
         return self._viewer.render(scene, self.render_mode, self.metadata["render_fps"])
 

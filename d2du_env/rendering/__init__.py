@@ -1,1 +1,1 @@
-"""Pictures of an episode. Only `picture` and `window` import matplotlib."""
+"""Pictures of an episode. Matplotlib is imported with the first one."""

@@ -18,7 +18,7 @@ class Scene:
     last_action: Action | None
     objectives: np.ndarray  # at the subframe's start, then after each turn
     rounds: int
-    whereabouts: dict[str, Any]
+    subframe_info: dict[str, Any]
 
     @property
     def rounds_played(self) -> float:
@@ -45,8 +45,8 @@ class Scene:
         what = "start"
         if self.last_action is not None:
             what = f"round {int(np.ceil(self.rounds_played))}: {self.last_action}"
-        if "subframe_kind" in self.whereabouts:
-            what = "subframe {subframe} ({subframe_kind}), ".format(**self.whereabouts) + what
+        if "subframe_kind" in self.subframe_info:
+            what = "subframe {subframe} ({subframe_kind}), ".format(**self.subframe_info) + what
         return what[0].upper() + what[1:]
 
     def figures(self, minus: str = "−", times: str = "×") -> str:

@@ -61,7 +61,7 @@ def test_the_pictures_grid_is_the_allocation():
     env = started("rgb_array", n_steps=27)
     env.step(0)  # a pass, so that no mark covers a square
     frame, allocation = env.render(), env.unwrapped.allocation
-    grid = env.unwrapped._viewer._picture._figure.axes[2]
+    grid = env.unwrapped._viewer._painter._canvas.figure.axes[1]
     for (user, subchannel), held in np.ndenumerate(allocation):
         x, y = grid.transData.transform((subchannel, user)).astype(int)
         colour = LTE_BLUE if user < 3 else D2D_ORANGE
@@ -72,7 +72,7 @@ def test_a_disc_appears_when_a_user_goes_unlicensed():
     env = started("rgb_array", n_steps=9)
     cell, before = env.unwrapped, env.render()
     env.step(encode_action(cell.instance, cell.allocation, 0, take=7))
-    after, cell_map = env.render(), cell._viewer._picture._figure.axes[1]
+    after, cell_map = env.render(), cell._viewer._painter._canvas.figure.axes[0]
     for distance_m, is_inside in [(40, True), (60, False)]:
         x, y = cell_map.transData.transform(cell.instance.tx_xy_m[0] - [distance_m, 0]).astype(int)
         assert (before[-y, x] != after[-y, x]).any() == is_inside
@@ -157,6 +157,10 @@ canvas = pyplot.gcf().canvas
 canvas.get_tk_widget().winfo_viewable() or canvas.get_tk_widget().wait_visibility()
 assert pyplot.gca().images[0].get_array().shape == (608, 960, 3)
 env.close()
+assert not pyplot.get_fignums()
+env.reset()
+pyplot.close()  # as the user may
+env.step(0), env.close()
 assert not pyplot.get_fignums()
 """
     result = subprocess.run(
