@@ -84,17 +84,14 @@ def _fill_sinr(
     members: np.ndarray,
 ) -> float:
     """Returns the penalty. `members` is room for one subchannel's group."""
-    n_users, n_subchannels = allocation.shape
-    for subchannel in range(n_subchannels):
+    for subchannel in range(allocation.shape[1]):
         load = 0
-        for user in range(n_users):
+        for user in range(len(allocation)):
             if allocation[user, subchannel]:
                 members[load] = user
                 load += 1
         group = members[:load]
         for user in group:
-            interference_noise_mw = rates.interference_noise_mw(
-                cell, subchannel, group, user, NOBODY
-            )
-            sinr[user, subchannel] = cell.signal_mw[subchannel, user] / interference_noise_mw
+            unwanted_mw = rates.interference_noise_mw(cell, subchannel, group, user, NOBODY)
+            sinr[user, subchannel] = cell.signal_mw[subchannel, user] / unwanted_mw
     return penalty.total_penalty_m(cell, n_unlicensed)

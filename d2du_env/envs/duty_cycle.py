@@ -12,9 +12,9 @@ from d2du_env.envs.source import ARGUMENTS, CellSource
 from d2du_env.radio.placement import Layout
 from d2du_env.radio.scenario import Scenario
 from d2du_env.wifi import harm
-from d2du_env.wifi.cell import EvolvingCell, check_wifi_size
+from d2du_env.wifi.cell import EvolvingCell, Subframe, check_wifi_size
 from d2du_env.wifi.duty_cycle import DutyCycle
-from d2du_env.wifi.protocol import Subframe, Timeline
+from d2du_env.wifi.protocol import TRANSMISSION
 
 _AVERAGED = ("sum_rate", "sum_rate_mbps", "penalty_m", "wifi_blocked_share", "duty_cycle")
 _NO_INSTANCES = (
@@ -89,9 +89,8 @@ class D2DUDutyCycleEnv(AllocationEnv):
         super().reset(seed=seed)
         scenario, protocol = self._scenario, self._protocol
         self._cell = EvolvingCell(scenario, self._source.layout, protocol, self.np_random)
-        self._timeline = Timeline(scenario, protocol, self._cell)
         self._totals: dict[str, Any] = {}
-        self._subframe: Subframe = self._timeline.next_subframe()
+        self._subframe: Subframe = self._cell.next_subframe()
         self._inherited_objective = 0.0
         self._begin(self._subframe.instance)
         return self._observe(0), self._info() | self._subframe_info()
@@ -124,7 +123,7 @@ class D2DUDutyCycleEnv(AllocationEnv):
         }
 
     def _begin_next_subframe(self) -> None:
-        self._subframe = self._timeline.next_subframe()
+        self._subframe = self._cell.next_subframe()
         instance, allocation = self._subframe.instance, self.allocation
         allocation[~instance.may_use_unlicensed, instance.n_licensed :] = False
         self._begin(instance, allocation)
@@ -142,9 +141,10 @@ class D2DUDutyCycleEnv(AllocationEnv):
             **self._episodes.score(0).summary(),
             **harm.harm_summary(harm.kept_by_station(self._protocol, defers), defers),
         }
-        for name in (*_AVERAGED, "objective", "messages", "switched", "station_kept"):
-            self._totals[name] = self._totals.get(name, 0) + finished[name]
-        self._totals["defers"] = self._totals.get("defers", 0) + defers
+        # A sensing subframe still shows the last cycle's duty cycle, so count the subframes.
+        counted = finished | {"defers": defers, "duty_cycle": subframe.kind == TRANSMISSION}
+        for name in (*_AVERAGED, "objective", "messages", "switched", "station_kept", "defers"):
+            self._totals[name] = self._totals.get(name, 0) + counted[name]
         return finished
 
     def _episode_summary(self) -> dict[str, Any]:

@@ -1,18 +1,43 @@
 """Validated read-only arrays, for the immutable types."""
 
-from typing import Any
+from functools import partial
+from typing import Any, Self
 
 import numpy as np
+
+
+class FrozenArrays:
+    """For a frozen dataclass that checks its fields in `__post_init__`."""
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, type(self)) and all(
+            np.array_equal(value, getattr(other, name)) for name, value in vars(self).items()
+        )
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> Self:
+        return self
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # Unpickled arrays are writable, so go through the constructor.
+        return partial(type(self), **vars(self)), ()
+
+    def _array(self, name: str, shape: tuple[int | None, ...], low: float, high: float) -> None:
+        array = frozen_array(name, getattr(self, name), shape, low, high)
+        vars(self)[name] = array if shape else float(array)
+
+
+def as_array(name: str, value: Any) -> np.ndarray:
+    try:
+        return np.asarray(value)
+    except ValueError:
+        raise ValueError(f"{name} must be a rectangular array of numbers") from None
 
 
 def frozen_array(
     name: str, value: Any, shape: tuple[int | None, ...], low: float, high: float
 ) -> np.ndarray:
     """`value` as read-only float64 within [low, high]. None in `shape` is any length."""
-    try:
-        array = np.asarray(value)
-    except ValueError:
-        raise ValueError(f"{name} must be a rectangular array of numbers") from None
+    array = as_array(name, value)
     if array.dtype.kind not in "biuf":
         raise ValueError(f"{name} must hold real numbers, got {array.dtype}")
     if array.size == 0 and shape[0] is None:

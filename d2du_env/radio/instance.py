@@ -1,20 +1,19 @@
 """One subframe of one cell: everything that scoring an allocation needs."""
 
-from dataclasses import dataclass, fields
-from functools import partial
+from dataclasses import dataclass
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from d2du_env._checks import whole_number
 from d2du_env.radio import limits
-from d2du_env.radio.arrays import freeze, frozen_array
+from d2du_env.radio.arrays import FrozenArrays, as_array, freeze
 from d2du_env.radio.scenario import Scenario
 
 # Far outside physics, and close enough together that no SINR overflows.
 _MIN_NOISE_MW = 1e-100
 _MAX_POWER_MW = 1e100
-_PAPER_CELL_RADIUS_M = 500.0
+_PAPER_RADIUS_M = 500.0
 
 
 class Dimensions(NamedTuple):
@@ -35,7 +34,7 @@ class Dimensions(NamedTuple):
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class Instance:
+class Instance(FrozenArrays):
     """A cell with U users, LTE first, and S subchannels, licensed first. Immutable.
 
     received_mw            [S, U, U]  [k, i, j]: user i's transmitter at user j's receiver on k
@@ -69,13 +68,19 @@ class Instance:
     access_point_xy_m: np.ndarray | None = None
 
     def __post_init__(self) -> None:
-        n_subchannels, n_users = _channel_size(self.received_mw)
+        shape = as_array("received_mw", self.received_mw).shape
+        if len(shape) != 3 or shape[1] != shape[2] or 0 in shape:
+            raise ValueError(
+                f"received_mw must have shape (subchannels, users, users), got {shape}"
+            )
+        n_subchannels, n_users, _ = shape
+        limits.check_cell_size(n_users, n_subchannels)
         far_m = 10 * limits.MAX_DISTANCE_M
         self._count("n_lte", 0, n_users)
         self._count("n_licensed", 1, n_subchannels)
         self._count("max_users_per_subchannel", 1, limits.MAX_SHARING)
         self._count("max_subchannels_per_user", 1, limits.MAX_SHARING)
-        self._array("received_mw", (n_subchannels, n_users, n_users), 0, _MAX_POWER_MW)
+        self._array("received_mw", shape, 0, _MAX_POWER_MW)
         self._array("wifi_mw", (n_subchannels, n_users), 0, _MAX_POWER_MW)
         self._array("noise_mw", (n_subchannels,), _MIN_NOISE_MW, _MAX_POWER_MW)
         self._array("bandwidth_hz", (n_subchannels,), 1, 1e12)
@@ -84,7 +89,7 @@ class Instance:
         self._array("may_use_unlicensed", (n_users,), 0, 1)
         self._array("wifi_sensitivity", (), 0, limits.MAX_WIFI_SENSITIVITY)
         if self.cell_radius_m is None:
-            self._set("cell_radius_m", max(_PAPER_CELL_RADIUS_M, np.hypot(*self.tx_xy_m.T).max()))
+            vars(self)["cell_radius_m"] = np.hypot(*self.tx_xy_m.T).max(initial=_PAPER_RADIUS_M)
         self._array("cell_radius_m", (), 1e-9, 2 * far_m)
         if self.rx_xy_m is not None:
             self._array("rx_xy_m", (n_users, 2), -far_m, far_m)
@@ -92,7 +97,7 @@ class Instance:
             self._array("access_point_xy_m", (None, 2), -far_m, far_m)
         if (self.may_use_unlicensed % 1).any():
             raise ValueError("may_use_unlicensed must hold only true and false")
-        self._set("may_use_unlicensed", freeze(self.may_use_unlicensed.astype(bool)))
+        vars(self)["may_use_unlicensed"] = freeze(self.may_use_unlicensed.astype(bool))
         if self.wifi_mw[: self.n_licensed].any():
             raise ValueError(f"wifi_mw must be 0 on the {self.n_licensed} licensed subchannels")
 
@@ -116,12 +121,6 @@ class Instance:
         """A validated copy with some fields changed."""
         return type(self)(**{**vars(self), **changes})
 
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, Instance) and all(
-            np.array_equal(getattr(self, field.name), getattr(other, field.name))
-            for field in fields(self)
-        )
-
     def __hash__(self) -> int:
         return hash((self.n_lte, self.n_licensed, self.received_mw.shape, self.tx_xy_m.sum()))
 
@@ -131,22 +130,8 @@ class Instance:
             f"{self.n_licensed} licensed and {self.n_unlicensed} unlicensed subchannels>"
         )
 
-    def __deepcopy__(self, memo: dict[int, Any]) -> Self:
-        return self
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        # Unpickled arrays are writable, so go through the constructor.
-        return partial(type(self), **vars(self)), ()
-
-    def _set(self, name: str, value: Any) -> None:
-        object.__setattr__(self, name, value)
-
     def _count(self, name: str, low: int, high: int) -> None:
-        self._set(name, whole_number(name, getattr(self, name), low, high))
-
-    def _array(self, name: str, shape: tuple[int | None, ...], low: float, high: float) -> None:
-        array = frozen_array(name, getattr(self, name), shape, low, high)
-        self._set(name, array if shape else float(array))
+        vars(self)[name] = whole_number(name, getattr(self, name), low, high)
 
 
 def dimensions_of(cell: Instance | Scenario) -> Dimensions:
@@ -160,14 +145,3 @@ def require_instance(instance: object) -> Instance:
             "draw one with generate(scenario, seed=...)"
         )
     return instance
-
-
-def _channel_size(received_mw: Any) -> tuple[int, int]:
-    try:
-        shape = np.shape(received_mw)
-    except ValueError:
-        raise ValueError("received_mw must be a rectangular array of numbers") from None
-    if len(shape) != 3 or shape[1] != shape[2] or 0 in shape:
-        raise ValueError(f"received_mw must have shape (subchannels, users, users), got {shape}")
-    limits.check_cell_size(n_users=shape[1], n_subchannels=shape[0])
-    return shape[0], shape[1]

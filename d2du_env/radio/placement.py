@@ -1,17 +1,16 @@
 """Where the devices are. The base station is at the origin."""
 
-from dataclasses import dataclass, fields
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
 
 from d2du_env.radio import limits
-from d2du_env.radio.arrays import frozen_array
+from d2du_env.radio.arrays import FrozenArrays
 from d2du_env.radio.scenario import Scenario
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Layout:
+class Layout(FrozenArrays):
     """Fixed positions, each [n, 2] in metres. Shadowing, fading and stations are drawn."""
 
     lte_xy_m: np.ndarray = ()  # type: ignore[assignment]
@@ -20,20 +19,13 @@ class Layout:
     access_point_xy_m: np.ndarray = ()  # type: ignore[assignment]
 
     def __post_init__(self) -> None:
-        far_m = limits.MAX_DISTANCE_M
-        for field in fields(self):
-            array = frozen_array(field.name, getattr(self, field.name), (None, 2), -far_m, far_m)
-            object.__setattr__(self, field.name, array)
+        for name in vars(self):
+            self._array(name, (None, 2), -limits.MAX_DISTANCE_M, limits.MAX_DISTANCE_M)
         if len(self.d2d_tx_xy_m) != len(self.d2d_rx_xy_m):
             raise ValueError(
                 f"d2d_tx_xy_m has {len(self.d2d_tx_xy_m)} rows but d2d_rx_xy_m has "
                 f"{len(self.d2d_rx_xy_m)}; each transmitter needs one receiver"
             )
-
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, Layout) and all(
-            np.array_equal(xy_m, getattr(other, name)) for name, xy_m in vars(self).items()
-        )
 
 
 def fit_to_layout(scenario: Scenario, layout: Layout | None) -> Scenario:
@@ -49,13 +41,12 @@ def fit_to_layout(scenario: Scenario, layout: Layout | None) -> Scenario:
             f"the layout has a transmitter {farthest_m:.1f} m from the base station at the "
             f"origin, outside cell_radius_m = {scenario.cell_radius_m:g}; raise cell_radius_m"
         )
-    counts: dict[str, Any] = {
+    counts = {
         "n_lte": len(layout.lte_xy_m),
         "n_d2d": len(layout.d2d_tx_xy_m),
         "n_access_points": len(layout.access_point_xy_m),
     }
-    unchanged = all(getattr(scenario, name) == count for name, count in counts.items())
-    return scenario if unchanged else scenario.replace(**counts)
+    return scenario.replace(**counts)
 
 
 def place_users(
@@ -84,6 +75,17 @@ def place_wifi(
         access_point_xy_m = layout.access_point_xy_m
     offset_m = uniform_in_disc(rng, scenario.access_point_radius_m, n_access_points * n_stations)
     return access_point_xy_m, access_point_xy_m[:, None] + offset_m.reshape(-1, n_stations, 2)
+
+
+def distinct_receivers(scenario: Scenario, rx_xy_m: np.ndarray) -> np.ndarray:
+    """[1 + M, 2]: the base station, which all LTE users share, then the D2D receivers."""
+    return np.concatenate([np.zeros((1, 2)), rx_xy_m[scenario.n_lte :]])
+
+
+def draw_holders(scenario: Scenario, rng: np.random.Generator) -> np.ndarray:
+    """[Q]: the station that holds each access point's channel, numbered across all of them."""
+    count, n_stations = scenario.n_access_points, scenario.stations_per_access_point
+    return n_stations * np.arange(count) + rng.integers(n_stations, size=count)
 
 
 def uniform_in_disc(rng: np.random.Generator, radius_m: float, count: int) -> np.ndarray:

@@ -1,4 +1,4 @@
-"""Path loss, shadowing, Rayleigh fading and noise."""
+"""Path loss and noise."""
 
 import math
 from typing import Any
@@ -6,18 +6,16 @@ from typing import Any
 import numpy as np
 
 from d2du_env.radio import limits
-from d2du_env.radio.placement import distances_m
 from d2du_env.radio.scenario import Scenario, as_scenario
 
 _THERMAL_NOISE_DBM_PER_HZ = -174.0
-_DRAWS_AT_A_TIME = 2**16  # bounds the memory that fading takes beside the result
 
 
 def from_db(decibels: Any) -> Any:
     return np.exp(decibels * (math.log(10) / 10))
 
 
-def noise_mw(scenario: Scenario, bandwidth_hz: np.ndarray) -> np.ndarray:
+def noise_mw(scenario: Scenario, bandwidth_hz: np.ndarray | float) -> Any:
     return bandwidth_hz * from_db(_THERMAL_NOISE_DBM_PER_HZ + scenario.noise_figure_db)
 
 
@@ -31,45 +29,6 @@ def path_loss_db(scenario: Scenario, distance_m: np.ndarray) -> np.ndarray:
     if (loss_db < 0).any():
         raise ValueError("path_loss returned a negative value; it must give a loss in dB")
     return loss_db
-
-
-def draw_mean_power_mw(
-    scenario: Scenario,
-    power_dbm: np.ndarray | float,
-    from_xy_m: np.ndarray,
-    to_xy_m: np.ndarray,
-    rng: np.random.Generator,
-) -> np.ndarray:
-    """[transmitter, receiver]: power after path loss and shadowing, before fast fading."""
-    loss_db = path_loss_db(scenario, distances_m(from_xy_m, to_xy_m))
-    shadowing_db = scenario.shadowing_db * rng.standard_normal(loss_db.shape)
-    return from_db(np.reshape(power_dbm, (-1, 1)) - loss_db + shadowing_db)
-
-
-def distinct_receivers(scenario: Scenario, rx_xy_m: np.ndarray) -> np.ndarray:
-    """[1 + M, 2]: the base station, which all LTE users share, then the D2D receivers."""
-    return np.concatenate([np.zeros((1, 2)), rx_xy_m[scenario.n_lte :]])
-
-
-def spread_over_users(n_lte: int, at_receivers: np.ndarray, at_users: np.ndarray) -> None:
-    """Copy a last axis of distinct receivers into a last axis of users."""
-    at_users[..., :n_lte] = at_receivers[..., :1]
-    at_users[..., n_lte:] = at_receivers[..., 1:]
-
-
-def draw_faded_mw(
-    scenario: Scenario, mean_mw: np.ndarray, n_subchannels: int, rng: np.random.Generator
-) -> np.ndarray:
-    """[subchannel, transmitter, user] from mean powers at the distinct receivers."""
-    faded_mw = np.empty((n_subchannels, len(mean_mw), scenario.n_users))
-    flat = scenario.fading == "flat"
-    stride = max(1, n_subchannels if flat else _DRAWS_AT_A_TIME // max(1, mean_mw.size))
-    for first in range(0, n_subchannels, stride):
-        block = faded_mw[first : first + stride]
-        power_mw = rng.standard_exponential((1 if flat else len(block), *mean_mw.shape))
-        power_mw *= mean_mw
-        spread_over_users(scenario.n_lte, power_mw, block)
-    return faded_mw
 
 
 def interference_radius_m(

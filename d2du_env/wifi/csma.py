@@ -7,8 +7,6 @@ IEEE Journal on Selected Areas in Communications 18(3), 2000.
 import math
 from functools import cache
 
-import numpy as np
-
 from d2du_env._checks import whole_number
 
 MAX_CONTENTION_WINDOW = 2**15
@@ -29,32 +27,17 @@ def saturation_throughput(
     The window W starts at `contention_window` and doubles at most m = `backoff_stages` times.
     Frame lengths and timing are Bianchi's FHSS parameters with basic access.
     """
-    return _throughput(
+    return throughput(
         whole_number("n_stations", n_stations, 0, 10**6),
         whole_number("contention_window", contention_window, 2, MAX_CONTENTION_WINDOW),
         whole_number("backoff_stages", backoff_stages, 0, MAX_BACKOFF_STAGES),
     )
 
 
-def station_throughput(contends: np.ndarray, window: int, stages: int) -> np.ndarray:
-    """[access point, station]: those of one access point that contend share its throughput."""
-    each = [_throughput(n, window, stages) / max(1, n) for n in contends.sum(axis=1).tolist()]
-    return contends * np.reshape(each, (-1, 1))
-
-
 @cache
-def _throughput(n_stations: int, window: int, stages: int) -> float:
+def throughput(n_stations: int, window: int, stages: int) -> float:
     if n_stations == 0:
         return 0.0
-    attempt = _attempt_probability(n_stations, window, stages)
-    idle = (1 - attempt) ** n_stations
-    success = n_stations * attempt * (1 - attempt) ** (n_stations - 1)
-    mean_slot_us = idle * _SLOT_US + success * _SUCCESS_US + (1 - idle - success) * _COLLISION_US
-    return success * _PAYLOAD_US / mean_slot_us
-
-
-def _attempt_probability(n_stations: int, window: int, stages: int) -> float:
-    """τ: the chance that a station transmits in a slot, at the backoff chain's fixed point."""
     from scipy.optimize import brentq  # slow to import
 
     def excess(attempt: float) -> float:
@@ -63,4 +46,9 @@ def _attempt_probability(n_stations: int, window: int, stages: int) -> float:
         doublings = math.fsum((2 * collision) ** stage for stage in range(stages))
         return attempt - 2 / (1 + window + collision * window * doublings)
 
-    return float(brentq(excess, 0.0, 1.0, xtol=1e-15))
+    # τ, the chance that a station transmits in a slot: the backoff chain's fixed point.
+    attempt = float(brentq(excess, 0.0, 1.0, xtol=1e-15))
+    idle = (1 - attempt) ** n_stations
+    success = n_stations * attempt * (1 - attempt) ** (n_stations - 1)
+    mean_slot_us = idle * _SLOT_US + success * _SUCCESS_US + (1 - idle - success) * _COLLISION_US
+    return success * _PAYLOAD_US / mean_slot_us

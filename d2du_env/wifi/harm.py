@@ -6,10 +6,9 @@ from typing import Any
 import numpy as np
 
 from d2du_env.radio.placement import distances_m
-from d2du_env.wifi.cell import EvolvingCell
-from d2du_env.wifi.csma import station_throughput
+from d2du_env.wifi.cell import EvolvingCell, Subframe
+from d2du_env.wifi.csma import throughput
 from d2du_env.wifi.duty_cycle import DutyCycle
-from d2du_env.wifi.protocol import Subframe
 
 _WORST_ONE_IN = 10
 
@@ -22,18 +21,19 @@ def deferring_stations(
     active = allocation[:, instance.n_licensed :].any(axis=1)
     distance_m = distances_m(cell.station_xy_m.reshape(-1, 2), instance.tx_xy_m[active])
     in_range = (distance_m < instance.interference_radius_m[active]).any(axis=1)
-    shares_channel = cell.access_point_channel == subframe.channel
+    shares_channel = cell.access.access_point_channel == subframe.channel
     return in_range.reshape(cell.station_xy_m.shape[:2]) & shares_channel[:, None]
 
 
 def kept_by_station(protocol: DutyCycle, defers: np.ndarray) -> np.ndarray:
     """[Q, F]: each station's throughput over what it has when nobody defers."""
     backoff = protocol.contention_window, protocol.backoff_stages
-    undisturbed = station_throughput(np.ones_like(defers), *backoff)
-    # So many stations can collide that nothing gets through; then there is nothing to lose.
-    kept = np.ones(defers.shape)
-    np.divide(station_throughput(~defers, *backoff), undisturbed, kept, where=undisturbed > 1e-99)
-    return kept
+    n_stations, n_contending = defers.shape[1], (~defers).sum(axis=1).tolist()
+    undisturbed = throughput(n_stations, *backoff) / n_stations
+    if undisturbed <= 1e-99:  # so many collide that there is nothing to lose
+        return np.ones(defers.shape)
+    each = [throughput(count, *backoff) / max(1, count) for count in n_contending]
+    return ~defers * np.reshape(each, (-1, 1)) / undisturbed
 
 
 def harm_summary(station_kept: np.ndarray, deferring: np.ndarray) -> dict[str, Any]:

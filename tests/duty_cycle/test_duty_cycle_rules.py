@@ -128,7 +128,8 @@ def test_csat_follows_the_activity_sensed(access_points, adaptation, transmissio
         cycles=3,
         cycle_subframes=6,
     )
-    subframes, _ = play(env, choose=passing)
+    subframes, info = play(env, choose=passing)
+    assert info["mean_duty_cycle"] == pytest.approx(sum(transmissions) / 18)
     assert kinds(subframes) == "".join("s" + "r" * (5 - n) + "t" * n for n in transmissions)
     assert column(subframes[1::6], "duty_cycle") == [n / 6 for n in transmissions]
 
