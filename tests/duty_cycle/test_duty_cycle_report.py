@@ -178,6 +178,12 @@ def test_bad_flags_are_named_before_anything_is_written(tmp_path, capsys, argume
     assert not (tmp_path / "out").exists()
 
 
+def test_instances_are_refused(capsys):
+    instance = Path(__file__).parents[1] / "data/instance-v1.npz"
+    assert main([*COMMAND[:3], "--instances", str(instance)]) == 2
+    assert "takes no instances" in capsys.readouterr().err
+
+
 def test_the_stored_version_1_folder_resumes(tmp_path, without_page):
     stored = Path(__file__).parents[1] / "data/duty-cycle-report-v1"
     out = shutil.copytree(stored, tmp_path / "report")

@@ -10,7 +10,15 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import tyro
 
-from d2du_agents.cli.flags import CellFlags, given, named_env, new_folder, optional_flags, parse
+from d2du_agents.cli.flags import (
+    CellFlags,
+    given,
+    named_env,
+    new_folder,
+    optional_flags,
+    parse,
+    shown_as,
+)
 from d2du_env import DutyCycle
 from d2du_env.core import DEFAULT_ROUNDS
 from d2du_env.support import one_of
@@ -23,13 +31,9 @@ else:
     _ProtocolFlags = optional_flags(DutyCycle)
 
 
-def shown_as(metavar: str) -> Any:
-    return tyro.conf.arg(metavar=metavar, help_behavior_hint="")
-
-
 @dataclass(frozen=True)
 class ReportFlags:
-    """What every command that writes a report takes."""
+    """Where the report goes, and how its work is spread."""
 
     seed: int = 0
     """For the methods' own random choices. It does not change the cells."""
@@ -47,7 +51,7 @@ class ReportFlags:
 
 
 @dataclass(frozen=True)
-class _ComparisonFlags(ReportFlags):
+class _ComparisonFlags:
     env: Annotated[str, shown_as("ID")] = "D2DU-v0"
     """The environment. Each has flags of its own: see --env D2DU-DutyCycle-v0 --help."""
     methods: Annotated[tuple[str, ...] | None, shown_as("[METHOD ...]")] = None
@@ -68,6 +72,7 @@ class _ComparisonFlags(ReportFlags):
     """The most turns that each user has, for agents and methods that take turns."""
     time_limit_s: Annotated[float | None, shown_as("FLOAT")] = None
     """A method or an agent that takes longer on a cell is named, and the others go on."""
+    report: ReportFlags = field(default_factory=ReportFlags)
     source: CellFlags = field(default_factory=CellFlags)
 
     def settings(self) -> dict[str, Any]:
@@ -122,11 +127,12 @@ def main(arguments: Sequence[str]) -> int:
     from d2du_agents.studies.evaluation import entrants_of, make_study
 
     shared = {name: value for name, value in vars(flags).items() if name not in ("env", "cells")}
+    shared["seed"] = flags.report.seed
     study = make_study(env, flags.cells, flags.split, shared, flags.settings())
     agents = parse_agents(flags.agents)
     entrants = entrants_of(study, flags.methods, flags.runs, agents, flags.allow_pickle)
-    out = flags.out or new_folder(Path("reports"))
-    return write_report(study, entrants, flags, out, ["evaluate", *arguments])
+    out = flags.report.out or new_folder(Path("reports"))
+    return write_report(study, entrants, flags.report, out, ["evaluate", *arguments])
 
 
 def write_report(study: Any, entrants: Any, flags: ReportFlags, out: Path, words: list[str]) -> int:

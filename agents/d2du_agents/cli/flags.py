@@ -5,7 +5,7 @@ import time
 from collections.abc import Sequence
 from dataclasses import dataclass, field, make_dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, TypeVar
+from typing import TYPE_CHECKING, Annotated, Any, Literal, TypeVar, get_args, get_origin
 
 import tyro
 
@@ -20,6 +20,11 @@ def parse(flags: type[_Flags], command: str, arguments: Sequence[str]) -> _Flags
     """Fill a dataclass from the arguments. Nested dataclasses give flags with no prefix."""
     config = (tyro.conf.OmitArgPrefixes, tyro.conf.FlagCreatePairsOff)
     return tyro.cli(flags, prog=f"d2du {command}", args=list(arguments), config=config)
+
+
+def shown_as(metavar: str) -> Any:
+    """For a flag whose text gives its default: keeps `{None}|` out of --help."""
+    return tyro.conf.arg(metavar=metavar, help_behavior_hint="")
 
 
 def named_env(arguments: Sequence[str]) -> str:
@@ -38,11 +43,19 @@ def optional_flags(settings: type[Settings], *, without: Sequence[str] = ()) -> 
             described = tyro.conf.arg(
                 help=setting.description,
                 help_behavior_hint=f"(default: {setting.default})",
-                metavar=kind.__name__.upper() if kind in (int, float) else None,
+                metavar=_metavar(kind),
             )
             kind, default = (bool, False) if kind is bool else (kind | None, None)
             fields.append((name, Annotated[kind, described], field(default=default)))
     return make_dataclass(settings.__name__, fields, frozen=True, namespace={"__doc__": " "})
+
+
+def _metavar(kind: Any) -> str:
+    if get_origin(kind) is Literal:
+        return f"{{{','.join(map(str, get_args(kind)))}}}"
+    if get_origin(kind) is tuple:
+        return f"{_metavar(get_args(kind)[0])} ..."
+    return _metavar(get_args(kind)[0]) if get_args(kind) else str(kind.__name__).upper()
 
 
 def given(flags: object) -> dict[str, Any]:
@@ -68,11 +81,11 @@ else:
 class CellFlags:
     """Which cells to use."""
 
-    scenario: str | None = None
+    scenario: Annotated[str | None, shown_as("PRESET|FILE")] = None
     """A preset (small, paper, large) or a TOML file. Flags override it. The default is paper."""
-    layout: Path | None = None
+    layout: Annotated[Path | None, shown_as("FILE")] = None
     """A CSV file of device positions, over which channels are drawn."""
-    instances: Path | None = None
+    instances: Annotated[Path | None, shown_as("PATH")] = None
     """A .npz or .mat instance, or a folder of them, in place of a scenario."""
     settings: _ScenarioFlags = field(default_factory=_ScenarioFlags)
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated
 
-from d2du_agents.cli.evaluate import ReportFlags, shown_as, write_report
-from d2du_agents.cli.flags import parse
+from d2du_agents.cli.evaluate import ReportFlags, write_report
+from d2du_agents.cli.flags import parse, shown_as
 
 _CELLS, _QUICK_CELLS = 80, 5
 

@@ -4,14 +4,14 @@ import json
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
 from tabulate import tabulate
 
 import d2du_agents
 import d2du_env
-from d2du_agents.cli.flags import CellFlags, parse
+from d2du_agents.cli.flags import CellFlags, parse, shown_as
 from d2du_agents.experiment.specs import named_method, split_options
 from d2du_env import Instance, Score
 
@@ -56,7 +56,7 @@ class _SolveFlags(OneCellFlags):
 
     json: bool = False
     """Print one JSON object in place of the table."""
-    save_instance: Path | None = None
+    save_instance: Annotated[Path | None, shown_as("FILE")] = None
     """Also write the cell to this .npz or .mat file."""
 
 

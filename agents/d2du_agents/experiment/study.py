@@ -36,6 +36,7 @@ class Study:
     measures: ClassVar[Sequence[str]] = ()  # the CSV file's columns
     default_methods: ClassVar[Sequence[str]] = ()
     every_shipped_seed: ClassVar[bool] = True  # whether the default rows hold the whole run
+    takes_instances: ClassVar[bool] = False
     catalogue: ClassVar[Catalogue] = Catalogue()
     settings: ClassVar[Mapping[str, type[Settings]]] = {}  # the environment's, beside Scenario
 
@@ -48,6 +49,8 @@ class Study:
     def __post_init__(self) -> None:
         whole_number("seed", self.seed, 0)
         whole_number("rounds", self.rounds, 1, MAX_ROUNDS)
+        if self.cells.instances and not self.takes_instances:
+            raise ValueError(f"{self.env} takes no instances: give a scenario or a layout")
         limit_s = self.time_limit_s
         if limit_s is not None and not (isinstance(limit_s, int | float) and 0 < limit_s <= 1e6):
             raise ValueError(f"time_limit_s must be above 0 and at most 1e6, got {limit_s!r}")

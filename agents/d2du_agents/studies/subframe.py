@@ -55,6 +55,7 @@ class SubframeStudy(Study):
         *("jain_fairness", "illegal_actions", "cpu_s", "upper_bound", "share_of_bound"),
     )
     default_methods = tuple(name for name in METHODS if name not in ("milp", "ppo"))
+    takes_instances = True
 
     bound: bool = True
     trade_off_cells: int = 5
