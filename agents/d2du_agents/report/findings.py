@@ -24,21 +24,17 @@ def _verdicts(subject: Row, rows: list[Row], objective: Measure) -> Iterator[str
     where, ours = subject.case.where, objective(subject)
     signs = {row: intervals.verdict(ours, objective(row)) for row in rows if row is not subject}
     rivals = [row for row in signs if row.kind != "untrained"]
-    classical = [row for row in rivals if signs[row] < 0 and row.kind == "classical"]
-    if not where and len(classical) <= 3:
-        for other in classical:
-            lead = intervals.difference(objective(other), ours).text(objective.spec)
-            wins = intervals.win_rates(objective(other), ours)[0]
-            times_s = [row["cpu_s"].mean() for row in (other, subject)]
-            takes = f", and takes {' against '.join(map(duration_text, times_s))}"
-            yield (
-                f"The classical method {other.name} beats {subject.name} by {lead}. "
-                f"It wins {100 * wins:.3g}% of cells{takes * bool(np.isfinite(times_s).all())}."
-            )
-    elif len(classical) == 1:
-        yield f"The classical method {classical[0].name} beats {subject.name}{where}."
-    elif classical:
-        yield f"The classical methods {_listed(classical)} beat {subject.name}{where}."
+    # Told in full, unless a sweep would repeat that at every value.
+    classical = [row for row in rivals if signs[row] < 0 and row.kind == "classical" and not where]
+    for other in classical:
+        lead = intervals.difference(objective(other), ours).text(objective.spec)
+        wins = intervals.win_rates(objective(other), ours)[0]
+        times_s = [row["cpu_s"].mean() for row in (other, subject)]
+        takes = f", and takes {' against '.join(map(duration_text, times_s))}"
+        yield (
+            f"The classical method {other.name} beats {subject.name} by {lead}. "
+            f"It wins {100 * wins:.3g}% of cells{takes * bool(np.isfinite(times_s).all())}."
+        )
     clauses = {
         verb: [row for row in rivals if signs[row] == sign and row not in classical]
         for verb, sign in (("beats", 1), ("loses to", -1), ("is not clearly different from", 0))
