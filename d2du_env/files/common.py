@@ -2,10 +2,13 @@
 
 import math
 import os
-from collections.abc import Callable, Iterator
+import zipfile
+import zlib
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
+from itertools import islice
 from pathlib import Path
-from typing import NamedTuple
+from typing import BinaryIO, NamedTuple
 
 import numpy as np
 
@@ -16,14 +19,60 @@ FilePath = str | os.PathLike[str]
 VERSION_KEY = "format_version"
 MAX_ARRAYS = 10_000
 MAX_TEXT_BYTES = 2**23
+ZIP_ERRORS = (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError, OverflowError)
+
 _WORKBOOK_STARTS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+_NOT_NUMBERS = {
+    "cell": "is a cell array; join its matrices into one array, as cat(3, c{:}) does",
+    "struct": "is a struct; name one of its fields, as struct.field",
+    "sparse": "is sparse; save full() of it",
+    "pickle": "holds Python objects, which need pickle, and that is unsafe",
+}
 
 
 class StoredArray(NamedTuple):
     """An array in an open file. Check its shape, then `read()` unpacks that much and no more."""
 
     shape: tuple[int, ...]
+    kind: str  # real, complex, or what it holds in place of numbers
     read: Callable[[], np.ndarray]
+
+    @property
+    def n_bytes(self) -> int:
+        """In double precision."""
+        return math.prod(self.shape) * (16 if self.kind == "complex" else 8)
+
+
+def unreadable(name: str, shape: tuple[int, ...], kind: str) -> StoredArray:
+    """An entry that holds no plain numbers. That is an error only if it is read."""
+
+    def read() -> np.ndarray:
+        problem = _NOT_NUMBERS.get(kind, f"must be a full array of numbers, not {kind}")
+        raise ValueError(f"{name!r} {problem}")
+
+    return StoredArray(shape, kind, read)
+
+
+def collect(arrays: Iterable[tuple[str, StoredArray]]) -> dict[str, StoredArray]:
+    found = list(islice(arrays, MAX_ARRAYS + 1))
+    if len(found) > MAX_ARRAYS:
+        raise ValueError(f"the file has more arrays than the limit of {MAX_ARRAYS:,}")
+    return dict(found)
+
+
+def open_zip(file: BinaryIO, max_bytes: int, damaged: str) -> zipfile.ZipFile:
+    """An archive that cannot unpack to more than `max_bytes`."""
+    with refusing(damaged, *ZIP_ERRORS, ValueError):
+        archive = zipfile.ZipFile(file)
+    members = archive.infolist()
+    # zipfile stops at the size that a member claims, but only for these two methods.
+    if any(m.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED) for m in members):
+        raise ValueError("the file is damaged, or compressed in a way that has no size limit")
+    if (n_bytes := sum(member.file_size for member in members)) > max_bytes:
+        raise ValueError(
+            f"too large: it unpacks to {n_bytes:,} bytes, past the limit of {max_bytes:,}"
+        )
+    return archive
 
 
 @contextmanager
@@ -66,7 +115,9 @@ def read_text(path: FilePath) -> str:
     with Path(path).open("rb") as file:
         content = file.read(MAX_TEXT_BYTES + 1)
     if content.startswith(_WORKBOOK_STARTS):
-        raise ValueError("this is a workbook or an archive, not text; save a sheet as CSV")
+        raise ValueError(
+            "this is an old or locked workbook, or an archive; save a sheet as CSV or .xlsx"
+        )
     if len(content) > MAX_TEXT_BYTES:
         raise ValueError(f"too large: the limit is {MAX_TEXT_BYTES:,} bytes")
     text = content.decode(_encoding(content), errors="replace")

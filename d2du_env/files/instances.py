@@ -3,8 +3,6 @@
 import difflib
 import math
 import re
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import MISSING, fields
 from pathlib import Path
 from typing import Any
@@ -12,21 +10,29 @@ from typing import Any
 import numpy as np
 
 from d2du_env._atomic import atomic_write
-from d2du_env.files.common import VERSION_KEY, FilePath, StoredArray, check_version, naming
-from d2du_env.files.mat import list_mat
-from d2du_env.files.npz import list_npz
+from d2du_env.files import physics
+from d2du_env.files.arrays import open_arrays, read_numbers
+from d2du_env.files.common import VERSION_KEY, FilePath, StoredArray, check_version
 from d2du_env.radio import limits
 from d2du_env.radio.arrays import freeze
 from d2du_env.radio.instance import Instance, require_instance
 
 FORMAT_VERSION = 1
-MAX_FILE_BYTES = 8 * limits.MAX_CHANNEL_ENTRIES + 2**26  # the largest cell, unpacked
 MAX_FOLDER_BYTES = 2**33
+MAX_STACKED_CELLS = 100_000
+SUFFIXES = (".npz", ".mat")
 
-_SUFFIXES = (".npz", ".mat")
 _FIELDS = [field.name for field in fields(Instance)]
 _REQUIRED = [field.name for field in fields(Instance) if field.default is MISSING]
 _COUNTS = [VERSION_KEY, *(field.name for field in fields(Instance) if field.type is int)]
+_MAY_BE_ONE_NUMBER = (
+    "wifi_mw",
+    "noise_mw",
+    "bandwidth_hz",
+    "interference_radius_m",
+    "may_use_unlicensed",
+)
+_USE_IMPORT = "for gains alone, use d2du import or instance_from_gains"
 _Shapes = dict[str, tuple[int, ...]]
 
 
@@ -34,9 +40,11 @@ def save_instance(path: FilePath, instance: Instance, *, overwrite: bool = False
     """Write an instance as .npz or .mat, as the name's ending says."""
     named = {**vars(require_instance(instance)), VERSION_KEY: FORMAT_VERSION}
     arrays: dict[str, Any] = {name: value for name, value in named.items() if value is not None}
-    is_npz = _suffix(path) == ".npz"
+    suffix = Path(path).suffix.lower()
+    if suffix not in SUFFIXES:
+        raise ValueError(f"{path}: an instance file's name must end in .npz or .mat")
     with atomic_write(path, overwrite=overwrite) as file:
-        if is_npz:
+        if suffix == ".npz":
             np.savez(file, **arrays)
         else:
             from scipy.io import savemat  # slow to import
@@ -48,58 +56,34 @@ def save_instance(path: FilePath, instance: Instance, *, overwrite: bool = False
 
 def load_instance(path: FilePath) -> Instance:
     """Read an .npz or .mat file that has an array for each field of `Instance`."""
-    with _open_arrays(path) as arrays:
-        if VERSION_KEY in arrays:
-            check_version(_read(VERSION_KEY, arrays[VERSION_KEY], ()), FORMAT_VERSION)
-        shapes = _fitted_shapes({name: array.shape for name, array in arrays.items()})
-        return Instance(**{name: _read(name, arrays[name], shapes[name]) for name in shapes})
+    if (n_cells := _measure(path)[0]) > 1:
+        raise ValueError(f"{path}: the file holds {n_cells} cells; read it with load_instances")
+    (cell,) = _read_cells(path)
+    physics.warn(physics.doubt_instance(cell), path)
+    return cell
 
 
 def load_instances(path: FilePath) -> list[Instance]:
-    """One file's instance, or those of a folder in the order of their names: cell2, cell10."""
-    if not Path(path).exists():
-        raise ValueError(f"{path}: no such file or directory")
-    if not Path(path).is_dir():
-        return [load_instance(path)]
-    visible = Path(path).glob("[!.]*")
-    files = [file for file in visible if file.suffix.lower() in _SUFFIXES]
+    """The cells of one file, or of a folder in the order of its names: cell2, cell10."""
+    files = instance_files(Path(path)) if Path(path).is_dir() else [Path(path)]
     if not files:
         raise ValueError(f"{path}: the folder has no .npz or .mat file")
-    n_bytes = 0
-    for file in files:
-        with _open_arrays(file) as arrays:
-            n_bytes += sum(8 * math.prod(arrays[name].shape) for name in arrays.keys() & _FIELDS)
-        if n_bytes > MAX_FOLDER_BYTES:
-            raise ValueError(
-                f"{path}: too large: the instances take more than the limit of "
-                f"{MAX_FOLDER_BYTES:,} bytes; split the folder"
-            )
-    return [load_instance(file) for file in sorted(files, key=_natural_order)]
+    if sum(_measure(file)[1] for file in files) > MAX_FOLDER_BYTES:
+        raise ValueError(
+            f"{path}: too large: the instances take more than the limit of "
+            f"{MAX_FOLDER_BYTES:,} bytes; split the folder"
+        )
+    cells = [(file, cell) for file in files for cell in _read_cells(file)]
+    doubtful = [(file, cell) for file, cell in cells if any(physics.doubt_instance(cell))]
+    for file, cell in doubtful[:1]:  # one slip is usually in every cell
+        others = f" (first of {len(doubtful)} doubtful cells)" if len(doubtful) > 1 else ""
+        physics.warn(physics.doubt_instance(cell), f"{file}{others}")
+    return [cell for _, cell in cells]
 
 
-def _suffix(path: FilePath) -> str:
-    suffix = Path(path).suffix.lower()
-    if suffix not in _SUFFIXES:
-        raise ValueError(f"{path}: an instance file's name must end in .npz or .mat")
-    return suffix
-
-
-@contextmanager
-def _open_arrays(path: FilePath) -> Iterator[dict[str, StoredArray]]:
-    is_mat = _suffix(path) == ".mat"
-    with naming(path), Path(path).open("rb") as file:
-        yield list_mat(file) if is_mat else list_npz(file, MAX_FILE_BYTES)
-
-
-def _read(name: str, stored: StoredArray, shape: tuple[int, ...]) -> Any:
-    if not shape and math.prod(stored.shape) != 1:
-        raise ValueError(f"{name} must be one number")
-    array = stored.read()
-    if name in _COUNTS:  # MATLAB's counts are doubles
-        count = array.item()
-        return int(count) if isinstance(count, float) and count.is_integer() else count
-    # Frozen and unshared, a large channel tensor is taken over without a copy.
-    return freeze(array if array.shape == shape else array.reshape(shape))
+def instance_files(folder: Path) -> list[Path]:
+    visible = folder.glob("[!.]*")
+    return sorted((file for file in visible if file.suffix.lower() in SUFFIXES), key=_natural_order)
 
 
 def _natural_order(path: Path) -> tuple[list[Any], str]:
@@ -107,11 +91,66 @@ def _natural_order(path: Path) -> tuple[list[Any], str]:
     return [int(part) if index % 2 else part for index, part in enumerate(parts)], path.name
 
 
-def _fitted_shapes(shapes: _Shapes) -> _Shapes:
-    """The shape that `Instance` wants for each field in the file, if all of them fit."""
-    _check_names(shapes)
-    n_subchannels, n_users = _channel_size(shapes["received_mw"])
-    n_access_points = math.prod(shapes.get("access_point_xy_m", ())) // 2
+def _measure(path: FilePath) -> tuple[int, int]:
+    """How many cells a file holds, and how many bytes they will take."""
+    with open_arrays(path) as arrays:
+        n_cells, shapes = _check_arrays(_unwrap_struct(arrays))
+    return n_cells, 8 * n_cells * sum(map(math.prod, shapes.values()))
+
+
+def _read_cells(path: FilePath) -> list[Instance]:
+    with open_arrays(path) as arrays:
+        arrays = _unwrap_struct(arrays)
+        n_cells, shapes = _check_arrays(arrays)
+        values = {name: read_numbers(name, arrays[name]) for name in shapes}
+        return [_cell(values, shapes, n_cells, index) for index in range(n_cells)]
+
+
+def _cell(values: dict[str, np.ndarray], shapes: _Shapes, n_cells: int, index: int) -> Instance:
+    given: dict[str, Any] = {}
+    for name, shape in shapes.items():
+        array = values[name]
+        if array.size == math.prod(shape):
+            # Frozen and unshared, a large channel tensor is taken over without a copy.
+            array = freeze(array if array.shape == shape else array.reshape(shape))
+        elif array.size == 1 or (name == "received_mw" and array.ndim == 2):
+            array = np.broadcast_to(array.squeeze(), shape)
+        else:
+            array = array.reshape(n_cells, *shape)[index]
+        given[name] = _whole(array) if name in _COUNTS else array
+    if values["wifi_mw"].size == 1 and isinstance(given["n_licensed"], int):
+        is_unlicensed = np.arange(len(given["wifi_mw"])) >= given["n_licensed"]
+        given["wifi_mw"] = given["wifi_mw"] * is_unlicensed[:, None]
+    return Instance(**given)
+
+
+def _whole(array: np.ndarray) -> Any:
+    """A single value, as an int if it is a whole number: MATLAB's counts are doubles."""
+    value = array.item()
+    return int(value) if isinstance(value, float) and value.is_integer() else value
+
+
+def _unwrap_struct(arrays: dict[str, StoredArray]) -> dict[str, StoredArray]:
+    """The fields of the one struct that is an instance, if the variables themselves are none."""
+    holders = [name.removesuffix("received_mw") for name in arrays if name.endswith(".received_mw")]
+    if "received_mw" in arrays or len(holders) != 1:
+        return arrays
+    inside = (name for name in arrays if name.startswith(holders[0]))
+    return {name.removeprefix(holders[0]): arrays[name] for name in inside}
+
+
+def _check_arrays(arrays: dict[str, StoredArray]) -> tuple[int, _Shapes]:
+    """The number of cells, and the shape that `Instance` wants for each field in the file."""
+    if version := arrays.get(VERSION_KEY):
+        if math.prod(version.shape) != 1:
+            raise ValueError(f"{VERSION_KEY} must be one number")
+        check_version(_whole(read_numbers(VERSION_KEY, version)), FORMAT_VERSION)
+    _check_names(list(arrays))
+    shapes = {name: arrays[name].shape for name in _FIELDS if name in arrays}
+    n_cells, n_subchannels, n_users = _channel_size(shapes)
+    access_points = shapes.get("access_point_xy_m", ())
+    is_stacked = n_cells > 1 and len(access_points) == 3
+    n_access_points = math.prod(access_points[is_stacked:]) // 2
     if n_access_points > limits.MAX_ACCESS_POINTS:
         raise ValueError(
             f"access_point_xy_m is past the limit of {limits.MAX_ACCESS_POINTS:,} rows"
@@ -128,16 +167,19 @@ def _fitted_shapes(shapes: _Shapes) -> _Shapes:
         "access_point_xy_m": (n_access_points, 2),
     }
     fitted = {}
-    for name, shape in wanted.items():
-        if name not in shapes or (shapes[name] == (0, 0) and name not in _REQUIRED):
+    for name, stored in shapes.items():
+        if stored == (0, 0) and name not in _REQUIRED:
             continue  # MATLAB's [] stands for "not given"
-        if _long_axes(shapes[name]) != _long_axes(shape):
+        if arrays[name].kind == "complex":
+            raise ValueError(f"{name} must be real; the power of a complex channel h is |h|²")
+        shape = fitted[name] = wanted[name]
+        allowed = [shape, (n_cells, *shape), () if name in _MAY_BE_ONE_NUMBER else shape]
+        if name != "received_mw" and _long_axes(stored) not in map(_long_axes, allowed):
             raise ValueError(
                 f"{name} must {f'have shape {shape}' if shape else 'be one number'}, got shape "
-                f"{shapes[name]}; received_mw has {n_subchannels} subchannels and {n_users} users"
+                f"{stored}; received_mw has {n_subchannels} subchannels and {n_users} users"
             )
-        fitted[name] = shape
-    return fitted
+    return n_cells, fitted
 
 
 def _long_axes(shape: tuple[int, ...]) -> list[int]:
@@ -145,29 +187,46 @@ def _long_axes(shape: tuple[int, ...]) -> list[int]:
     return [length for length in shape if length != 1]
 
 
-def _channel_size(shape: tuple[int, ...]) -> tuple[int, int]:
-    full = (*shape, 1) if shape[1:] == (1,) else shape  # MATLAB drops a lone user's last axis
-    if len(full) != 3 or full[1] != full[2] or 0 in full:
-        is_last = len(full) == 3 and full[0] == full[1] != 0
+def _channel_size(shapes: _Shapes) -> tuple[int, int, int]:
+    """The numbers of cells, subchannels and users."""
+    full = shape = shapes["received_mw"]
+    if len(shape) == 2 and shape[0] == shape[1]:  # alike on all subchannels
+        lengths = [math.prod(shapes[name]) for name in ("noise_mw", "bandwidth_hz")]
+        n_subchannels = max(*lengths, math.prod(shapes["wifi_mw"]) // max(1, shape[0]))
+        if n_subchannels == 1 and shape[0] > 1:
+            raise ValueError(
+                "received_mw has no subchannel axis, and no other array shows how many there "
+                "are; add the axis, or give noise_mw for each subchannel"
+            )
+        full = (n_subchannels, *shape)
+    elif shape[1:] == (1,):  # MATLAB drops a lone user's last axis
+        full = (*shape, 1)
+    if len(full) not in (3, 4) or full[-2] != full[-1] or 0 in full:
+        is_last = len(full) >= 3 and full[0] == full[1] != 0
         raise ValueError(
             f"received_mw must have shape (subchannels, users, users), got {shape}"
             + ("; move the subchannel axis to the front" if is_last else "")
+            + (", after that of the cells" if is_last and len(full) == 4 else "")
         )
-    limits.check_cell_size(n_users=full[1], n_subchannels=full[0])
-    return full[0], full[1]
+    n_cells = math.prod(full[:-3])
+    if n_cells > MAX_STACKED_CELLS:
+        raise ValueError(f"{n_cells:,} cells in a file is past the limit of {MAX_STACKED_CELLS:,}")
+    limits.check_cell_size(n_users=full[-1], n_subchannels=full[-3])
+    return n_cells, full[-3], full[-1]
 
 
-def _check_names(shapes: _Shapes) -> None:
+def _check_names(names: list[str]) -> None:
     """MATLAB saves a whole workspace, so other names are skipped unless they look misspelt."""
-    absent = [name for name in _FIELDS if name not in shapes]
-    for name in sorted(shapes.keys() - _FIELDS):
+    absent = [name for name in _FIELDS if name not in names]
+    for name in sorted(name for name in names if name not in _FIELDS and "." not in name):
         if nearest := difflib.get_close_matches(name.lower(), absent, n=1, cutoff=0.85):
             raise ValueError(
                 f"the file has {name!r} but no {nearest[0]}; rename it or leave it out"
             )
-    if missing := [name for name in _REQUIRED if name in absent]:
-        is_packed = len(missing) == len(_REQUIRED)
+    missing = [name for name in _REQUIRED if name in absent]
+    if missing == _REQUIRED:
         raise ValueError(
-            f"missing {', '.join(missing)}"
-            + ("; save each under its own name (MATLAB: save's '-struct')" if is_packed else "")
+            f"no array is named for a field of an instance, such as received_mw; {_USE_IMPORT}"
         )
+    if missing:
+        raise ValueError(f"missing {', '.join(missing)}; {_USE_IMPORT}")

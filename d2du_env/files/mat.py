@@ -8,109 +8,168 @@ import io
 import math
 import struct
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import partial
-from typing import BinaryIO, NamedTuple
+from typing import BinaryIO
 
 import numpy as np
 
-from d2du_env.files.common import MAX_ARRAYS, StoredArray, check_size, refusing
+from d2du_env.files.common import StoredArray, check_size, collect, refusing, unreadable
 
 _DAMAGED = "the file is damaged or cut short"
 _BYTE_ORDERS = {b"\x00\x01IM": "<", b"\x01\x00MI": ">"}  # by the end of the file's header
 _FILE_HEADER_BYTES = 128
 _TAG_BYTES = 8
-_VARIABLE_HEADER_BYTES = 1024  # room for flags, dimensions and a name
 _CHUNK_BYTES = 2**16
+_MAX_NAMES_BYTES = 2**20
+_MAX_STRUCT_DEPTH = 8
 _MATRIX, _COMPRESSED = 14, 15
 _DTYPES = {
     1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 9: "f8", 12: "i8", 13: "u8",
 }  # fmt: skip
 _NUMERIC_CLASSES = range(6, 16)
+_OTHER_CLASSES = {1: "cell", 2: "struct", 4: "text", 5: "sparse"}
 _OPAQUE_CLASS = 17  # strings, tables and the like, which have no dimensions
 _COMPLEX_FLAG = 0x800
 
 
-class _Element(NamedTuple):
-    """A tagged run of bytes, from `start` to `end`. The next tag is at `after`."""
-
-    type_code: int
-    start: int
-    end: int
-    after: int
-
-
 def list_mat(file: BinaryIO) -> dict[str, StoredArray]:
+    """Each variable, and each field of a struct as `name.field`."""
     order = _BYTE_ORDERS.get(file.read(_FILE_HEADER_BYTES)[-4:])
     if order is None:
         raise ValueError(
-            "the file is damaged, or is not a MATLAB file of version 5 to 7; "
+            "the file is damaged, or is not a MATLAB file of version 5 or later; "
             "in MATLAB or Octave, save it with save(name, '-v7')"
         )
-    variables: list[tuple[str, StoredArray]] = []
-    start, file_bytes = _FILE_HEADER_BYTES, file.seek(0, io.SEEK_END)
     with refusing(_DAMAGED, struct.error):
-        while start < file_bytes:
-            if len(variables) == MAX_ARRAYS:
-                raise ValueError(f"the file has more variables than the limit of {MAX_ARRAYS:,}")
-            file.seek(start)
-            type_code, n_bytes = struct.unpack(f"{order}II", file.read(_TAG_BYTES))
-            end = start + _TAG_BYTES + n_bytes
-            if type_code not in (_MATRIX, _COMPRESSED) or end > file_bytes:
+        return collect(_variables(file, order))
+
+
+class _Stream:
+    """One variable's bytes, unpacked as they are asked for. It only moves forward."""
+
+    def __init__(self, file: BinaryIO, order: str, start: int, end: int, packed: bool) -> None:
+        self.order, self.position = order, 0
+        self._file, self._next, self._end = file, start, end
+        self._zlib = zlib.decompressobj() if packed else None
+
+    def read(self, n_bytes: int) -> bytearray:
+        content = bytearray()
+        while len(content) < n_bytes:
+            if not (chunk := self._chunk(min(n_bytes - len(content), _CHUNK_BYTES))):
                 raise ValueError(_DAMAGED)
-            variables.append(_variable(partial(_unpack, file, type_code, start, end), order))
-            start = end
-    return dict(variables)
+            content += chunk
+        self.position += n_bytes
+        return content
 
+    def skip_to(self, position: int) -> None:
+        while self.position < position:
+            self.read(min(position - self.position, _CHUNK_BYTES))
 
-def _variable(unpack: Callable[[int], bytearray], order: str) -> tuple[str, StoredArray]:
-    head = unpack(_VARIABLE_HEADER_BYTES)
-    element = _element(head, _TAG_BYTES, order)
-    (flags,) = struct.unpack_from(f"{order}I", head, element.start)
-    matlab_class = flags & 0xFF
-    shape: tuple[int, ...] = (1, 1)
-    if matlab_class != _OPAQUE_CLASS:
-        element = _element(head, element.after, order)
-        n_axes = (element.end - element.start) // 4
-        shape = struct.unpack_from(f"{order}{n_axes}I", head, element.start)
-    element = _element(head, element.after, order)
-    name = head[element.start : element.end].decode("utf-8", errors="replace")
-    values = _element(head, element.after, order) if matlab_class in _NUMERIC_CLASSES else None
+    def tag(self) -> tuple[int, int]:
+        """The type and size of the next element."""
+        self.skip_to(self.position + -self.position % _TAG_BYTES)
+        (word,) = struct.unpack(f"{self.order}I", self.read(4))
+        if word >> 16:  # an element of up to four bytes has a tag of half the size
+            return word & 0xFFFF, word >> 16
+        return word, struct.unpack(f"{self.order}I", self.read(4))[0]
 
-    def read() -> np.ndarray:
-        if values is None:
-            raise ValueError(f"{name} must be a full array of numbers, not text, a cell or sparse")
-        if flags & _COMPLEX_FLAG:
-            raise ValueError(f"{name} must be real; for a complex channel h, power is abs(h).^2")
-        if values.type_code not in _DTYPES:
+    def header_bytes(self) -> bytearray:
+        _, n_bytes = self.tag()
+        if n_bytes > _MAX_NAMES_BYTES:
             raise ValueError(_DAMAGED)
-        dtype = np.dtype(order + _DTYPES[values.type_code])
-        check_size(name, shape, dtype, values.end - values.start)
-        content = unpack(values.after + 1)  # a byte too many takes zlib as far as its checksum
-        if not values.end <= len(content) <= values.after:
-            raise ValueError(_DAMAGED)
-        return np.frombuffer(content, dtype, math.prod(shape), values.start).reshape(shape[::-1]).T
+        return self.read(n_bytes)
 
-    return name, StoredArray(shape, read)
+    def header_numbers(self) -> tuple[int, ...]:
+        content = self.header_bytes()
+        return struct.unpack(f"{self.order}{max(1, len(content) // 4)}I", content)
+
+    def finish(self, n_bytes: int) -> None:
+        """Read on to zlib's checksum, which must follow the variable's `n_bytes`."""
+        while self._zlib and (chunk := self._chunk(_CHUNK_BYTES)):
+            self.position += len(chunk)
+            if self.position > n_bytes:
+                raise ValueError(_DAMAGED)
+
+    def _chunk(self, max_bytes: int) -> bytes:
+        """At most so many bytes, and none only at the end."""
+        if self._zlib is None:
+            return self._stored(max_bytes)
+        with refusing(_DAMAGED, zlib.error):
+            while not self._zlib.eof:
+                packed = self._zlib.unconsumed_tail or self._stored(_CHUNK_BYTES)
+                if (chunk := self._zlib.decompress(packed, max_bytes)) or not packed:
+                    return chunk
+        return b""
+
+    def _stored(self, max_bytes: int) -> bytes:
+        self._file.seek(self._next)
+        content = self._file.read(min(max_bytes, self._end - self._next))
+        self._next += len(content)
+        return content
 
 
-def _element(content: bytearray, offset: int, order: str) -> _Element:
-    type_code, n_bytes = struct.unpack_from(f"{order}II", content, offset)
-    if small_bytes := type_code >> 16:  # up to four bytes stand inside the tag
-        return _Element(type_code & 0xFFFF, offset + 4, offset + 4 + small_bytes, offset + 8)
-    end = offset + _TAG_BYTES + n_bytes
-    return _Element(type_code, offset + _TAG_BYTES, end, end + -end % 8)
-
-
-def _unpack(file: BinaryIO, type_code: int, start: int, end: int, max_bytes: int) -> bytearray:
-    """The first `max_bytes` of the variable that the file holds from `start` to `end`."""
-    if type_code == _MATRIX:
+def _variables(file: BinaryIO, order: str) -> Iterator[tuple[str, StoredArray]]:
+    start, file_bytes = _FILE_HEADER_BYTES, file.seek(0, io.SEEK_END)
+    while start < file_bytes:
         file.seek(start)
-        return bytearray(file.read(min(max_bytes, end - start)))
-    file.seek(start + _TAG_BYTES)
-    content, decompressor = bytearray(), zlib.decompressobj()
-    with refusing(_DAMAGED, zlib.error):
-        while len(content) < max_bytes and file.tell() < end and not decompressor.eof:
-            chunk = file.read(min(_CHUNK_BYTES, end - file.tell()))
-            content += decompressor.decompress(chunk, max_bytes - len(content))
-    return content
+        type_code, n_bytes = struct.unpack(f"{order}II", file.read(_TAG_BYTES))
+        end = start + _TAG_BYTES + n_bytes
+        if type_code not in (_MATRIX, _COMPRESSED) or end > file_bytes:
+            raise ValueError(_DAMAGED)
+        packed = type_code == _COMPRESSED
+        reopen = partial(_Stream, file, order, start + _TAG_BYTES * packed, end, packed)
+        stream = reopen()
+        stream.tag()
+        yield from _arrays(stream, reopen, ())
+        start = end
+
+
+def _arrays(
+    stream: _Stream, reopen: Callable[[], _Stream], path: tuple[str, ...]
+) -> Iterator[tuple[str, StoredArray]]:
+    """The array whose tag was just read, and its fields. Only a field comes with a `path`."""
+    flags = stream.header_numbers()[0]
+    matlab_class, kind = flags & 0xFF, "complex" if flags & _COMPLEX_FLAG else "real"
+    shape = (1, 1) if matlab_class == _OPAQUE_CLASS else stream.header_numbers()
+    own_name = _text(stream.header_bytes())
+    path = path or (own_name,)
+    name = ".".join(path)
+    if matlab_class in _NUMERIC_CLASSES:
+        read = partial(_numbers, reopen, stream.position, name, shape, kind)
+        yield name, StoredArray(shape, kind, read)
+        return
+    kind = _OTHER_CLASSES.get(matlab_class, "object")
+    yield name, unreadable(name, shape, kind)
+    if kind == "struct" and shape == (1, 1) and len(path) <= _MAX_STRUCT_DEPTH:
+        width, names = max(1, stream.header_numbers()[0]), stream.header_bytes()
+        for first in range(0, len(names), width):
+            _, n_bytes = stream.tag()
+            end, field_path = stream.position + n_bytes, (*path, _text(names[first:][:width]))
+            if n_bytes:
+                yield from _arrays(stream, reopen, field_path)
+            if first + width < len(names):
+                stream.skip_to(end)
+
+
+def _numbers(
+    reopen: Callable[[], _Stream], start: int, name: str, shape: tuple[int, ...], kind: str
+) -> np.ndarray:
+    stream, parts = reopen(), []
+    _, variable_bytes = stream.tag()
+    stream.skip_to(start)
+    for _ in range(2 if kind == "complex" else 1):
+        type_code, n_bytes = stream.tag()
+        if type_code not in _DTYPES:
+            raise ValueError(_DAMAGED)
+        dtype = np.dtype(stream.order + _DTYPES[type_code])
+        check_size(name, shape, dtype, n_bytes)
+        parts.append(np.frombuffer(stream.read(n_bytes), dtype, math.prod(shape)))
+    is_field = "." in name  # other fields may follow
+    stream.finish(_TAG_BYTES + variable_bytes if is_field else stream.position + _TAG_BYTES)
+    values = parts[0] + 1j * parts[1] if kind == "complex" else parts[0]
+    return values.reshape(shape, order="F")
+
+
+def _text(content: bytearray) -> str:
+    return content.partition(b"\0")[0].decode("utf-8", errors="replace")

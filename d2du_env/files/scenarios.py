@@ -1,10 +1,13 @@
 """Scenarios as TOML: one line for each setting that differs from a preset."""
 
 import json
+import re
 import tomllib
+import unicodedata
 
 from d2du_env._atomic import atomic_write
 from d2du_env._checks import one_of
+from d2du_env.files import physics
 from d2du_env.files.common import VERSION_KEY, FilePath, check_version, naming, read_text
 from d2du_env.radio.scenario import Scenario, as_scenario
 
@@ -19,10 +22,11 @@ _PATH_LOSS = (
 def load_scenario(path: FilePath) -> Scenario:
     """Read `name = value` lines. Other settings come from `preset = "..."`, by default `paper`."""
     with naming(path):
+        text = read_text(path)
         try:
-            settings = tomllib.loads(read_text(path))
+            settings = tomllib.loads(text)
         except (tomllib.TOMLDecodeError, RecursionError) as error:
-            raise ValueError(f"not valid TOML: {error}") from None
+            raise ValueError(f"not valid TOML: {error}{_odd_character(text, str(error))}") from None
         check_version(settings.pop(VERSION_KEY, FORMAT_VERSION), FORMAT_VERSION)
         if not settings:
             raise ValueError("the file has no settings; write lines such as n_d2d = 22")
@@ -33,7 +37,20 @@ def load_scenario(path: FilePath) -> Scenario:
                 raise ValueError(_PATH_LOSS)
             if isinstance(value, str):
                 settings[name] = value.strip().lower()
-        return Scenario.preset(str(settings.pop("preset", "paper")), **settings)
+        scenario = Scenario.preset(str(settings.pop("preset", "paper")), **settings)
+    physics.warn(physics.doubt_scenario(scenario), path)
+    return scenario
+
+
+def _odd_character(text: str, error: str) -> str:
+    """Names a character that came in by pasting, since it looks like a plain one or like none."""
+    place = re.search(r"at line ([0-9]+)", error)
+    line = text.split("\n")[int(place[1]) - 1 if place else -1]
+    if odd := re.search(r"[^\t -~]", line.partition("#")[0]):
+        name = unicodedata.name(odd[0], "control character").lower()
+        name = name.replace("no-break", "non-breaking")
+        return f"; that line holds a {name} (U+{ord(odd[0]):04X}), so type it again in plain text"
+    return ""
 
 
 def save_scenario(path: FilePath, scenario: Scenario, *, overwrite: bool = False) -> None:

@@ -1,17 +1,24 @@
-"""Tables as spreadsheets save them: any separator, a title above, either decimal mark."""
+"""Tables as spreadsheets save them: CSV with any separator and decimal mark, or .xlsx."""
 
 import csv
 import io
 import re
 import unicodedata
-from collections.abc import Iterator, Sequence
+import warnings
+from collections.abc import Callable, Iterable, Iterator
 from itertools import islice
-from typing import NamedTuple
+from pathlib import Path
+from typing import Any, NamedTuple
 
-from d2du_env.files.common import FilePath, read_text
+from d2du_env.files.common import ZIP_ERRORS, FilePath, open_zip, read_text, refusing
+
+MAX_WORKBOOK_BYTES = 2**26
 
 _SEPARATORS = ",;\t| "
 _MAX_TITLE_ROWS = 1_000
+_MAX_WORKBOOK_ROWS, _MAX_WORKBOOK_COLUMNS = 2**20, 256
+_NOT_XLSX = "the file is damaged, or is no .xlsx workbook; save a sheet as CSV or .xlsx"
+_WORKBOOK_ERRORS = (*ZIP_ERRORS, LookupError, SyntaxError, TypeError, ValueError, AttributeError)
 # Full-width forms and minus signs. Unicode's own normalisation would turn 10² into 102.
 _TO_ASCII = str.maketrans("−–", "--") | {code + 0xFEE0: code for code in range(0x21, 0x7F)}
 _NUMBERS = {  # by decimal mark; the other mark, a space or an apostrophe may group thousands
@@ -22,125 +29,89 @@ _NUMBERS = {  # by decimal mark; the other mark, a space or an apostrophe may gr
     for mark, other in (".,", ",.")
 }
 
-
-class SpreadsheetRow(NamedTuple):
-    number: int  # as a spreadsheet shows it, from 1
-    cells: dict[str, str]
-
-    def error(self, column: str, problem: str) -> ValueError:
-        return ValueError(f"row {self.number}, column {column}: {problem}")
+_Records = Iterator[tuple[int, list[str]]]  # numbered as a spreadsheet shows them, from 1
 
 
-class Spreadsheet:
-    """The rows under the header, which is the first row that names the `required` columns.
+class Spreadsheet(NamedTuple):
+    header: list[str]
+    records: _Records
+    separator: str = ""  # of a CSV file
+    name: str = ""  # of a workbook's sheet
 
-    An `optional` column that the file lacks reads as empty. Other columns are left out.
-    """
-
-    def __init__(
-        self, path: FilePath, required: Sequence[str], optional: Sequence[str], max_rows: int
-    ) -> None:
-        self._columns = [*required, *optional]
-        self._separator, header, records = _find_header(read_text(path), required)
-        self.rows = list(islice(self._rows(header, records), max_rows + 1))
-        if len(self.rows) > max_rows:
-            raise ValueError(f"the file has more rows than the limit of {max_rows:,}")
-        self._decimal_mark = self._find_decimal_mark()
-
-    def number(self, row: SpreadsheetRow, column: str) -> float:
-        text = row.cells[column]
-        readings = _readings(text)
-        if not readings:
-            raise row.error(column, f"{text[:40]!r} is not a number" if text else "it is empty")
-        if len(set(readings.values())) > 1:
-            if self._decimal_mark is None or self._decimal_mark not in text:
-                low, high = sorted(readings.values(), key=abs)
-                raise row.error(
-                    column,
-                    f"{text!r} could be {low:g} or {high:g}; "
-                    "use one decimal mark throughout, and no thousands separators",
-                )
-            return readings[self._decimal_mark]
-        return next(iter(readings.values()))
-
-    def _rows(
-        self, header: list[str], records: Iterator[tuple[int, list[str]]]
-    ) -> Iterator[SpreadsheetRow]:
-        keys = [_key(cell) for cell in header]
-        for column in self._columns:
-            if keys.count(_key(column)) > 1:
-                raise ValueError(f"the header has two columns named {column}")
-        places = {name: keys.index(_key(name)) for name in self._columns if _key(name) in keys}
-        for number, record in records:
+    def rows(self) -> _Records:
+        """Those under the header, each as long as it, without comments and empty rows."""
+        width = len(self.header)
+        for number, record in self.records:
             if not any(record):  # a spreadsheet may add a million of these
                 continue
-            cells = dict.fromkeys(self._columns, "") | {
-                name: _tidy(record[place]) for name, place in places.items() if place < len(record)
-            }
-            is_header = all(_key(cells[name]) == _key(name) for name in places)
-            if not any(cells.values()) or is_header or _is_comment(record):
+            cells = [tidy(cell) for cell in record]
+            if cells[0].startswith("#") and not any(map(_readings, cells[1:])):
                 continue
-            if self._separator in ", " and "".join(record[len(header) :]).strip():
+            if self.separator in (",", " ") and any(cells[width:]):
                 raise ValueError(
                     f"row {number} has more values than the header has columns; a value that "
-                    f"holds a {self._separator!r}, such as a decimal comma, needs quotes"
+                    f"holds a {self.separator!r}, such as a decimal comma, needs quotes"
                 )
-            yield SpreadsheetRow(number, cells)
+            yield number, (cells + [""] * width)[:width]
 
-    def _find_decimal_mark(self) -> str | None:
-        """The mark that settles values such as 1,234, if the file shows which it is."""
-        numbers = [(text, _readings(text)) for row in self.rows for text in row.cells.values()]
-        shown = {mark for _, readings in numbers if len(readings) == 1 for mark in readings}
+    def decimal_mark(self, values: Iterable[str]) -> str | None:
+        """The mark that settles values such as 1,234, if the file's `values` show which it is."""
+        numbers = {text: readings for text in values if (readings := _readings(text))}
+        shown = {mark for readings in numbers.values() if len(readings) == 1 for mark in readings}
         if shown:
             return shown.pop() if len(shown) == 1 else None
         for mark in _NUMBERS:  # a format with three decimals puts the mark in every number
-            if all(mark in text for text, readings in numbers if readings):
+            if all(mark in text for text in numbers):
                 return mark
-        return "," if self._separator == ";" else "."
+        return "," if self.separator == ";" else "."
 
 
-def _find_header(
-    text: str, required: Sequence[str]
-) -> tuple[str, list[str], Iterator[tuple[int, list[str]]]]:
-    """The separator, the header, and the numbered records after it."""
-    fewest_missing = list(required)
-    for separator in _SEPARATORS:
-        records = _records(text, separator)
-        for _, record in islice(records, _MAX_TITLE_ROWS + 1):
-            keys = set(map(_key, record))
-            missing = [column for column in required if _key(column) not in keys]
-            if not missing:
-                return separator, record, records
-            fewest_missing = min(fewest_missing, missing, key=len)
-    raise ValueError(
-        f"found no header row with the columns {', '.join(required)}"
-        + (f"; {' and '.join(fewest_missing)} is missing" if len(fewest_missing) == 1 else "")
-    )
+def find_tables(
+    path: FilePath, is_header: Callable[[list[str]], bool], wanted: str
+) -> list[Spreadsheet]:
+    """The table of a CSV file, or those of a workbook's visible sheets. There is at least one."""
+    with Path(path).open("rb") as file:
+        is_workbook = file.read(4) == b"PK\x03\x04"
+    tables, likeliest, most_names = [], [], 0.0
+    for source in _workbook_sheets(path) if is_workbook else _csv_dialects(read_text(path)):
+        for _, record in islice(source.records, _MAX_TITLE_ROWS + 1):
+            cells = [tidy(cell) for cell in record] if any(record) else []
+            if is_header(cells):
+                tables.append(source._replace(header=cells))
+                break
+            # Any title splits at spaces, so those count for little.
+            n_names = sum(map(bool, cells)) * (0.01 if source.separator == " " else 1)
+            if n_names > most_names:
+                likeliest, most_names = cells, n_names
+        if tables and not is_workbook:
+            break
+    if not tables:
+        found = ", ".join(repr(cell[:20]) for cell in [*filter(None, likeliest)][:20]) or "none"
+        raise ValueError(f"found no header row with {wanted}; the columns found are {found}")
+    return tables
 
 
-def _records(text: str, separator: str) -> Iterator[tuple[int, list[str]]]:
-    reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
-    try:
-        yield from enumerate(reader, 1)
-    except csv.Error as error:
-        raise ValueError(f"line {reader.line_num} is not CSV: {error}") from None
+def parse_number(text: str, decimal_mark: str | None) -> float:
+    readings = _readings(text)
+    if not readings:
+        raise ValueError(f"{text[:40]!r} is not a number" if text else "it is empty")
+    if len(set(readings.values())) == 1:
+        return next(iter(readings.values()))
+    if decimal_mark is None or decimal_mark not in text:
+        low, high = sorted(readings.values(), key=abs)
+        raise ValueError(
+            f"{text!r} could be {low:g} or {high:g}; "
+            "use one decimal mark throughout, and no thousands separators"
+        )
+    return readings[decimal_mark]
 
 
-def _is_comment(record: list[str]) -> bool:
-    return record[0].startswith("#") and not any(map(_readings, map(_tidy, record[1:])))
-
-
-def _tidy(cell: str) -> str:
+def tidy(cell: str) -> str:
     """With plain spaces, digits and signs, and without padding or invisible characters."""
     if not cell.isascii():
         visible = (character for character in cell if unicodedata.category(character) != "Cf")
         cell = re.sub(r"\s", " ", "".join(visible).translate(_TO_ASCII))
     return cell.strip()
-
-
-def _key(name: str) -> str:
-    """So that `x_m`, `X m` and `x (m)` are one name."""
-    return re.sub(r"[\W_]", "", _tidy(name).casefold())
 
 
 def _readings(text: str) -> dict[str, float]:
@@ -150,3 +121,45 @@ def _readings(text: str) -> dict[str, float]:
         for mark, pattern in _NUMBERS.items()
         if pattern.fullmatch(text)
     }
+
+
+def _csv_dialects(text: str) -> Iterator[Spreadsheet]:
+    return (Spreadsheet([], _csv_records(text, separator), separator) for separator in _SEPARATORS)
+
+
+def _csv_records(text: str, separator: str) -> _Records:
+    reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
+    try:
+        yield from enumerate(reader, 1)
+    except csv.Error as error:
+        raise ValueError(f"line {reader.line_num} is not CSV: {error}") from None
+
+
+def _workbook_sheets(path: FilePath) -> list[Spreadsheet]:
+    from openpyxl import load_workbook  # slow to import
+
+    if Path(path).stat().st_size > MAX_WORKBOOK_BYTES:
+        raise ValueError(f"too large: the limit is {MAX_WORKBOOK_BYTES:,} bytes")
+    file = io.BytesIO(Path(path).read_bytes())
+    open_zip(file, MAX_WORKBOOK_BYTES, _NOT_XLSX)
+    with refusing(_NOT_XLSX, *_WORKBOOK_ERRORS), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", module="openpyxl")  # about styles that it would not save
+        sheets = load_workbook(file, read_only=True, data_only=True, keep_links=False).worksheets
+    visible = [sheet for sheet in sheets if sheet.sheet_state == "visible"]
+    return [Spreadsheet([], _workbook_records(sheet), name=sheet.title) for sheet in visible]
+
+
+def _workbook_records(sheet: Any) -> _Records:
+    # Some programs record a wrong size for a sheet, so we give our own.
+    rows = sheet.iter_rows(1, _MAX_WORKBOOK_ROWS, 1, _MAX_WORKBOOK_COLUMNS, values_only=True)
+    with refusing(_NOT_XLSX, *_WORKBOOK_ERRORS):
+        for number, row in enumerate(rows, 1):
+            if row.count(None) < len(row):
+                yield number, [_cell_text(value) for value in row]
+
+
+def _cell_text(value: object) -> str:
+    """A fourth decimal keeps a number such as 1.234 from being read as 1234."""
+    if isinstance(value, float) and re.fullmatch(r"-?[0-9]+\.[0-9]{3}", str(value)):
+        return f"{value}0"
+    return "" if value is None else str(value)

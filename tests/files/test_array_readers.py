@@ -9,12 +9,14 @@ import zipfile
 import zlib
 from pathlib import Path
 
+import h5py
 import numpy as np
 import pytest
 import scipy.io
+from writers import write
 
 from d2du_env import load_instance
-from d2du_env.files.mat import list_mat
+from d2du_env.files.arrays import open_arrays, read_numbers
 from d2du_env.files.npz import read_npz
 
 MATLAB_SAMPLES = Path(scipy.io.__file__).parent / "matlab/tests/data"
@@ -122,17 +124,39 @@ def test_compression_without_a_bound_is_refused(tmp_path):
         read_npz(tmp_path / "a.npz", max_bytes=9000)
 
 
-@pytest.mark.parametrize("start", [b"MATLAB 7.3 MAT-file", b"# Created by Octave", b""])
+@pytest.mark.parametrize("start", [b"# Created by Octave", b""])
 def test_other_kinds_of_mat_file_get_the_remedy(tmp_path, start):
     (tmp_path / "cell.mat").write_bytes(start.ljust(600))
     with pytest.raises(ValueError, match="'-v7'"):
         load_instance(tmp_path / "cell.mat")
 
 
-def test_fields_inside_a_struct_get_the_remedy(tmp_path, worked_example):
-    scipy.io.savemat(tmp_path / "cell.mat", {"cell": worked_example["instance"]})
-    with pytest.raises(ValueError, match="'-struct'"):
-        load_instance(tmp_path / "cell.mat")
+@pytest.mark.parametrize(
+    ("shape", "stored", "message"),
+    [
+        ((5, 5, 10**6), {"chunks": (5, 5, 100)}, "past the limit"),
+        ((5, 5, 4), {"chunks": (5, 5, 4), "compression": "gzip"}, "more than its shape"),
+        ((5, 5, 4), {"chunks": (5, 5, 10**6), "maxshape": (5, 5, None)}, "more than its shape"),
+        ((5, 5, 4), {"external": [("other.bin", 0, 800)]}, "lies in other files"),
+    ],
+    ids=["huge cell", "huge content", "huge chunk", "another file"],
+)
+def test_a_lying_v73_file_is_not_unpacked(tmp_path, worked_example, shape, stored, message):
+    path = write(tmp_path / "cell.v73.mat", worked_example["instance"])
+    with h5py.File(path, "r+") as file:
+        del file["received_mw"]
+        dataset = file.create_dataset("received_mw", shape, "f8", **stored)
+        dataset.attrs["MATLAB_class"] = np.bytes_("double")
+        if "compression" in stored:
+            dataset.id.write_direct_chunk((0, 0, 0), zlib.compress(BALLAST, 1))
+    assert refused_cheaply(path, message)
+
+
+def test_an_array_past_the_limit_is_listed_but_not_read(tmp_path):
+    with h5py.File(tmp_path / "a.h5", "w") as file:
+        file.create_dataset("G", (10**6, 100, 100), "f8", chunks=(1, 100, 100))
+    with pytest.raises(ValueError, match="too large"), open_arrays(tmp_path / "a.h5") as arrays:
+        read_numbers("G", arrays["G"])
 
 
 @pytest.mark.skipif(not MATLAB_SAMPLES.is_dir(), reason="this SciPy has no sample files")
@@ -141,13 +165,27 @@ def test_files_from_matlab_itself_read_as_in_scipy():
     paths = sorted(MATLAB_SAMPLES.glob("test*_[678]*.mat"))
     n_compared = 0
     for path in (path for path in paths if "hdf5" not in path.name):
-        expected = {
-            name: value
-            for name, value in scipy.io.loadmat(path).items()
-            if isinstance(value, np.ndarray) and value.dtype.kind in "iuf" and name[0] != "_"
-        }
-        with path.open("rb") as file:
-            for name in expected.keys() & (arrays := list_mat(file)):
-                np.testing.assert_array_equal(arrays[name].read(), expected[name], strict=True)
+        expected = dict(numeric_arrays(scipy.io.loadmat(path)))
+        with open_arrays(path) as arrays:
+            for name, array in expected.items():
+                np.testing.assert_array_equal(arrays[name].read(), array)
                 n_compared += 1
-    assert n_compared >= 20
+    assert n_compared >= 35
+
+
+@pytest.mark.skipif(not MATLAB_SAMPLES.is_dir(), reason="this SciPy has no sample files")
+def test_a_v73_file_from_matlab_itself_reads_like_its_v7_twin():
+    expected = scipy.io.loadmat(MATLAB_SAMPLES / "testdouble_7.4_GLNX86.mat")["testdouble"]
+    with open_arrays(MATLAB_SAMPLES / "testhdf5_7.4_GLNX86.mat") as arrays:
+        np.testing.assert_array_equal(arrays["testdouble"].read(), expected, strict=True)
+
+
+def numeric_arrays(loaded, prefix=""):
+    for name, value in loaded.items():
+        if type(value) is not np.ndarray or name.startswith("_"):
+            continue
+        if value.dtype.kind in "iufc":
+            yield prefix + name, value
+        elif value.dtype.names and value.shape == (1, 1):
+            fields = {field: value[field].item() for field in value.dtype.names}
+            yield from numeric_arrays(fields, f"{prefix}{name}.")

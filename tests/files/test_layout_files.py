@@ -1,11 +1,17 @@
 """A layout reads the same however a spreadsheet saved it, or the error says where to look."""
 
+import zipfile
 from pathlib import Path
 
+import numpy as np
+import openpyxl
 import pytest
 
 from d2du_env import Layout, load_layout
 from d2du_env.files.common import MAX_TEXT_BYTES
+from d2du_env.files.sheets import MAX_WORKBOOK_BYTES
+
+pytestmark = pytest.mark.filterwarnings("error")
 
 HEADER = "kind,x_m,y_m,rx_x_m,rx_y_m\n"
 CLEAN = HEADER + "d2d,140,-15.5,151.5,-9\nlte,120.5,-40,,\nap,170,20.125,,\nlte,-210,0.25,,\n"
@@ -31,6 +37,19 @@ SAME = {
     "aligned by spaces": CLEAN.replace(",", "   "),
     "capitals and padding": CLEAN.upper().replace(",", " , "),
     "units in brackets": CLEAN.replace(HEADER, "Kind,X (m),Y (m),Rx X [m],Rx Y [m]\n"),
+    "no units": CLEAN.replace(HEADER, "type,x,y,rx_x,rx_y\n"),
+    "transmitters named": CLEAN.replace(HEADER, "Node Type,txPosX,txPosY,x_rx,Receiver Y\n"),
+    "east and north": CLEAN.replace(HEADER, "role,Easting,Northing,dst_east,dst_north\n"),
+    "row of units": CLEAN.replace(HEADER, "kind,x,y,rx_x,rx_y\n-,[m],(m),metres,m\n"),
+    "units in the values": CLEAN.replace("140", "140 m").replace("-9", "-9m"),
+    "other kinds": CLEAN.replace("lte", "CUE 1").replace("ap", "Wi-Fi AP").replace("d2d", "DUE"),
+    "our names come first": each_line(lambda line: f"{line},{'type' if 'kind' in line else 1}"),
+    "base station at the origin": CLEAN + "eNB,0,0,,\n",
+    "base station elsewhere": HEADER
+    + "d2d,1140,484.5,1151.5,491\nlte,1120.5,460,1000,500\nap,1170,520.125\nlte,790,500.25\n"
+    + "BS,1000,500",
+    "a row for each end": "kind,x,y\nd2d_tx,140,-15.5\nlte,120.5,-40\nD2D Rx,151.5,-9\n"
+    + "ap,170,20.125\nlte,-210,0.25",
     "title": "Campus; survey, 2024\n\n" + EUROPEAN,
     "separator hint": "sep=;\n" + EUROPEAN,
     "empty rows": CLEAN.replace("\n", "\n,,,,\n\n , \n"),
@@ -93,19 +112,29 @@ def test_the_file_shows_its_decimal_mark(load, text, expected):
         (CLEAN.replace("120.5", "10²"), "row 3, column x_m: '10²'"),
         (CLEAN.replace("120.5", ""), "row 3, column x_m: it is empty"),
         (CLEAN.replace("120.5", "1e999"), "row 3, column x_m: inf is past the limit"),
-        (CLEAN.replace("ap", "bs"), "row 4, column kind: 'bs' is not lte, d2d or ap"),
+        (CLEAN.replace("ap", "relay"), "row 4, column kind: 'relay' is not lte, d2d, ap or bs"),
+        (CLEAN + "bs,0,0\nbs,5,5", "row 7, column kind: a second base station"),
+        (CLEAN.replace("140", "0.14 km"), "row 2, column x_m: it says km, but the column is in m"),
+        (CLEAN.replace("140", "140 yd"), "'yd' is not m, km"),
+        (HEADER + "lte,691000,5335000", "give its position in a bs row"),
+        ("kind,x,y\nd2d_tx,5,5", "row 2: this transmitter has no d2d_rx row"),
+        ("kind,x,y\nlte,9,9\nd2d_rx,5,5", "row 3: this receiver has no d2d_tx row"),
+        ("kind,lat,lon\nlte,48.1,11.5", "need a bs row"),
+        ("kind,lat,lon\nbs,139.7,35.6\nlte,139.7,35.6", "column lat: 139.7 is no latitude"),
+        ("kind,lat,lon\nbs,48.1,11.5\nlte,11.5,48.1", "km from the base station"),
+        ("kind,lat,lon,rx_x_m,rx_y_m\nbs,48,11\nd2d,48,11,5,5", "mixes degrees and lengths"),
         (CLEAN.replace(",-9", ","), "row 2, column rx_y_m: a d2d row needs its receiver"),
         (HEADER + "lte,12,5,30,2", "row 2, column rx_x_m: only a d2d row has a receiver"),
         (HEADER + "d2d,12,5,30,2,40,41", "row 2 has more values than the header"),
         (HEADER + 'lte,"1,234",5', "row 2, column x_m: '1,234' could be 1.234 or 1234"),
         ("kind;x_m;y_m\nlte;1.200;0,5", "row 2, column x_m: '1.200' could be 1.2 or 1200"),
-        (CLEAN.replace(",y_m", ",y_km"), "y_m is missing"),
+        ("A site survey of the campus\nkind;a;b\nlte;1;2", "columns found are 'kind', 'a', 'b'"),
         (CLEAN.replace("rx_y_m", "X_M"), "two columns named x_m"),
         (HEADER + "ap,1,2", "no lte or d2d row"),
         ("", "no header row"),
         (bytes(range(256)), "no header row"),
-        (b"PK\x03\x04", "save a sheet as CSV"),
-        (HEADER + "lte,1,2\n" * 3001, "more rows than the limit"),
+        (b"PK\x03\x04", "no .xlsx workbook"),
+        (HEADER + "lte,1,2\n" * 5002, "more rows than the limit"),
         (HEADER + '"' + "x" * 200_000, "line 2 is not CSV"),
         (" " * (MAX_TEXT_BYTES + 1), "too large"),
     ],
@@ -115,6 +144,71 @@ def test_a_bad_file_is_explained(load, content, message):
     with pytest.raises(ValueError, match=r"devices\.csv: ") as caught:
         load(content)
     assert message in str(caught.value)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "kind,x_km,y_km,rx_x,rx_y\nd2d,0.1524,0,0.1524,0.03048",
+        "kind,x,y,rx_x,rx_y\n,ft,ft,cm,cm\nd2d,500,0,15240,3048",
+        "id,tx_x,tx_y,rx_x,rx_y\n7,152.4,0,152.4,30.48",
+    ],
+)
+def test_other_lengths_become_metres_and_pairs_need_no_kind(load, text):
+    layout = load(text)
+    np.testing.assert_allclose(layout.d2d_tx_xy_m, [[152.4, 0]])
+    np.testing.assert_allclose(layout.d2d_rx_xy_m, [[152.4, 30.48]])
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "kind,pair,x,y\ntx,a,10,0\ntx,b,20,0\nrx,b,21,0\nrx,a,11,0",
+        "kind,x,y\ntx1,10,0\ntx2,20,0\nrx2,21,0\nrx1,11,0",
+        "kind,x,y\ntx,10,0\ntx,20,0\nrx,11,0\nrx,21,0",
+    ],
+)
+def test_receivers_on_rows_of_their_own_find_their_transmitters(load, text):
+    assert load(text) == Layout(d2d_tx_xy_m=[[10, 0], [20, 0]], d2d_rx_xy_m=[[11, 0], [21, 0]])
+
+
+@pytest.mark.parametrize(
+    ("text", "north_m"),
+    [
+        ("kind,lat,lon\nbs,45,7\nlte,45.001,7.002", 111.132),
+        ("Type;Longitude (°);Latitude (°)\nbs;7;45\nlte;7,002;45,001", 111.132),
+        ("kind,x,y\n,deg,°\nbs,179.999,45\nlte,-179.999,45.001", 111.132),
+        ("kind,lat,lng\nbs,45.0° S,7.002° W\nlte,45.001° S,7.0° W", -111.132),
+    ],
+)
+def test_degrees_become_metres_east_and_north(load, text, north_m):
+    """At 45°, a degree is 78,847 m of longitude and 111,132 m of latitude on WGS 84."""
+    np.testing.assert_allclose(load(text).lte_xy_m, [[2 * 78.847, north_m]], atol=0.01)
+
+
+def test_columns_that_would_matter_are_named(load):
+    text = "kind,x,y,Height (m),txPower_dBm,z,lat,notes,speed\nlte,30,40,1.5,23,0,48,roof,"
+    with pytest.warns(UserWarning, match=r"not used: Height \(m\), txPower_dBm, z, lat;"):
+        assert load(text) == Layout(lte_xy_m=[[30, 40]])
+
+
+def test_a_workbook_reads_like_its_csv(tmp_path):
+    book = openpyxl.Workbook()
+    book.active.append(["Notes on the survey"])
+    sheet = book.create_sheet("Devices")
+    for line in ["Campus", "", *CLEAN.splitlines()]:
+        sheet.append([None, *(float(v) if v[-1:].isdigit() else v for v in line.split(","))])
+    sheet["C4"] = "140"  # a number stored as text
+    book.save(path := tmp_path / "devices.xlsx")
+    assert load_layout(path) == EXPECTED
+    book.copy_worksheet(sheet)
+    book.save(path)
+    with pytest.warns(UserWarning, match="read the sheet 'Devices', not 'Devices Copy'"):
+        assert load_layout(path) == EXPECTED
+    with zipfile.ZipFile(path, "a", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
+        archive.writestr("xl/ballast.xml", bytes(MAX_WORKBOOK_BYTES))
+    with pytest.raises(ValueError, match="too large: it unpacks to"):
+        load_layout(path)
 
 
 def test_a_missing_file_is_named(tmp_path):

@@ -44,13 +44,17 @@ def test_a_hand_written_file_changes_a_preset(tmp_path, encoding):
         ("preset = 'huge'", "unknown preset 'huge'"),
         ("path_loss = 'os:system'", "path_loss is a Python function"),
         ("format_version = 2\nnew_setting = 1", "format_version 2, newer than the 1"),
+        ('preset\xa0= "small"', r"line 1.*non-breaking space \(U\+00A0\)"),
+        ("n_lte = 1\npreset = “small”", "left double quotation mark"),
+        ("gain_db = −30 # ±3", "minus sign"),
+        ("n_lte = 1\u200b", "zero width space"),
         ("# nothing", "no settings"),
     ],
     ids=lambda value: value[:30],
 )
 def test_a_bad_file_is_explained(tmp_path, text, message):
     path = tmp_path / "cell.toml"
-    path.write_text(text)
+    path.write_text(text, "utf-8")
     with pytest.raises(ValueError, match=rf"cell\.toml: .*{message}"):
         load_scenario(path)
 

@@ -1,0 +1,96 @@
+"""The names that people give to a layout's columns, units and kinds of device."""
+
+import re
+from typing import NamedTuple
+
+METRES = {"m": 1.0, "km": 1e3, "cm": 1e-2, "mm": 1e-3, "ft": 0.3048}
+DEGREES = "deg"
+
+_UNITS = {
+    "m": "m metre metres meter meters",
+    "km": "km kilometre kilometres kilometer kilometers",
+    "cm": "cm",
+    "mm": "mm",
+    "ft": "ft foot feet",
+    DEGREES: "deg degree degrees dd wgs84",
+}
+_KINDS = {
+    "lte": "lte lteue lteuser cue cu cellular cellularue cellularuser ue user",
+    "d2d": "d2d d2dpair d2dlink d2due d2duser due du duepair pair sidelink",
+    "d2d_tx": "d2dtx d2dtransmitter duetx txdue dt tx transmitter",
+    "d2d_rx": "d2drx d2dreceiver duerx rxdue dr rx receiver",
+    "ap": "ap wifi wifiap accesspoint wifiaccesspoint wlan wlanap wap hotspot",
+    "bs": "bs basestation enb enodeb gnb gnodeb bts mbs macrobs",
+}
+_LABELS = {  # the likelier spellings first
+    "kind": "kind type nodetype devicetype usertype uetype linktype role class category "
+    "device node name label id",
+    "pair": "pair pairid link linkid",
+}
+_UNIT_OF, _KIND_OF = (
+    {spelling: name for name, spellings in table.items() for spelling in spellings.split()}
+    for table in (_UNITS, _KINDS)
+)
+_RECEIVER = "rx|receiver|destination|dest|dst"
+_PLAIN_WORDS = "tx|transmitter|source|src|d2d|gps|pos|position|coord|coordinate|loc|location"
+_FILLER = f"(?:{_RECEIVER}|{_PLAIN_WORDS})*"
+_COORDINATE = re.compile(
+    rf"{_FILLER}(?:(?P<x>x|east|easting)|(?P<y>y|north|northing)"
+    rf"|(?P<lon>lon|long|lng|longitude)|(?P<lat>lat|latitude)){_FILLER}"
+    rf"(?:(?:in)?(?P<unit>{'|'.join(_UNIT_OF)}))?"
+)
+_MEANINGFUL = re.compile(
+    r"\b(z|zm|h|alt|p?tx ?p|ptx|pt|dbm?|dbi|mw|[kmg]?hz|snr|sinr|rssi|rsrp|v[xy]|range|rate)\b"
+    r"|height|altitude|elev|floor|power|pwr|eirp|gain|loss|noise|antenna|azimuth|tilt|heading"
+    r"|freq|band|channel|radius|speed|veloc|traffic|demand|weight|priority"
+)
+
+
+class Column(NamedTuple):
+    place: int
+    title: str
+    unit: str | None = None  # as the header gives it
+
+
+def find_columns(header: list[str]) -> dict[str, list[Column]]:
+    """The likeliest columns for kind, pair, x, y, rx_x and rx_y. A longitude is an x."""
+    ranked: dict[str, list[tuple[int, Column]]] = {}
+    for place, title in enumerate(header):
+        name = key(title)
+        for role, spellings in _LABELS.items():
+            if name in spellings.split():
+                rank = spellings.split().index(name)
+                ranked.setdefault(role, []).append((rank, Column(place, title)))
+        if len(name) < 60 and (match := _COORDINATE.fullmatch(name)):
+            role = "x" if match["x"] or match["lon"] else "y"
+            role = f"rx_{role}" if re.search(_RECEIVER, name) else role
+            is_angle = match["lon"] or match["lat"] or "°" in title
+            unit = _UNIT_OF.get(match["unit"]) or (DEGREES if is_angle else None)
+            # Our own spelling comes first, then any length, then degrees.
+            rank = 0 if name == key(f"{role}_m") else 2 if unit == DEGREES else 1
+            ranked.setdefault(role, []).append((rank, Column(place, title, unit)))
+    return {
+        role: [column for rank, column in found if rank == min(found)[0]]
+        for role, found in ranked.items()
+    }
+
+
+def looks_meaningful(title: str) -> bool:
+    """Whether a column would change the channel, had we a use for it."""
+    words = re.sub(r"[\W_]+", " ", title.casefold())
+    is_coordinate = find_columns([title]).keys() - _LABELS.keys()
+    return bool(is_coordinate or _MEANINGFUL.search(words))
+
+
+def kind_of(text: str) -> str | None:
+    """`AP`, `Wi-Fi AP` and `ap 2` are all `ap`."""
+    return _KIND_OF.get(key(text).rstrip("0123456789"))
+
+
+def unit_of(text: str) -> str | None:
+    return _UNIT_OF.get(key(text) or text.strip("()[] ").replace("°", DEGREES))
+
+
+def key(name: str) -> str:
+    """So that `x_m`, `X m` and `x (m)` are one name."""
+    return re.sub(r"[\W_]", "", name.casefold())
