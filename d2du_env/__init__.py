@@ -13,6 +13,7 @@ from d2du_env.envs.flat import FlatObservation
 from d2du_env.envs.shortlist import Shortlist
 from d2du_env.envs.single import D2DUEnv
 from d2du_env.envs.vector import D2DUVectorEnv
+from d2du_env.files.gains import instance_from_gains
 from d2du_env.files.instances import load_instance, load_instances, save_instance
 from d2du_env.files.layouts import load_layout
 from d2du_env.files.scenarios import load_scenario, save_scenario
@@ -39,6 +40,7 @@ __all__ = [
     "describe_action",
     "encode_action",
     "generate",
+    "instance_from_gains",
     "interference_radius_m",
     "load_instance",
     "load_instances",

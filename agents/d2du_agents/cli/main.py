@@ -15,6 +15,7 @@ _COMMANDS = {
     "train": "train a PPO agent",
     "evaluate": "compare methods and agents on the same cells, and write a report",
     "solve": "allocate one cell with one method",
+    "import": "turn a file of channel gains into instance files",
     "render": "write an episode as a GIF",
     "reproduce": "regenerate the paper's result figures",
 }
@@ -41,7 +42,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         print(version("d2du") if command == "--version" else _usage())
         return 0
     try:
-        module = importlib.import_module(f"d2du_agents.cli.{one_of('command', command, _COMMANDS)}")
+        name = one_of("command", command, _COMMANDS).replace("import", "import_gains")
+        module = importlib.import_module(f"d2du_agents.cli.{name}")
         with warnings.catch_warnings():
             warnings.showwarning = _show_warning
             return module.main(arguments) or 0
