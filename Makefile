@@ -1,6 +1,7 @@
 # make run     train an agent briefly and compare it with the baselines
 # make test    ruff, mypy and the tests
-# make bench   the figures of docs/performance.md
+# make bench   the speed of the environments and the methods
+# make results every table and figure of the manual, or those of TOPICS
 
 PYTHON ?= python3
 VENV = .venv
@@ -13,7 +14,7 @@ REPORT = reports/$(STARTED)
 PY = $(VENV)/bin/python
 INSTALL = $(PY) -m pip install --constraint constraints.txt
 
-.PHONY: run test bench lint compile
+.PHONY: run test bench results lint compile
 
 run: $(VENV)/installed-run
 	$(PY) train.py --steps $(STEPS) --out $(RUN)
@@ -26,6 +27,9 @@ test: $(VENV)/installed-test
 
 bench: $(VENV)/installed-bench
 	OMP_NUM_THREADS=1 $(PY) benchmarks/speed.py
+
+results: $(VENV)/installed-test $(VENV)/installed-bench
+	OMP_NUM_THREADS=1 $(PY) benchmarks/publish.py $(TOPICS)
 
 lint: $(VENV)/installed-test
 	$(PY) -m ruff check .

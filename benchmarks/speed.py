@@ -12,9 +12,9 @@ from pathlib import Path
 from statistics import median
 
 import gymnasium as gym
-from workloads import TEN_TIMES, Workload, episodes, solving, steps
 
 from d2du_env import Scenario
+from workloads import TEN_TIMES, Workload, episodes, solving, steps
 
 REPEATS = 9
 COLD_STARTS = 3
