@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from d2du_agents.ppo.vec_env import make_sb3_vec_env
     from d2du_agents.seeds import cell_seeds
     from d2du_agents.studies.evaluation import evaluate, reproduce
+    from d2du_agents.training.run import train
 
 __all__ = [
     "METHODS",
@@ -29,6 +30,7 @@ __all__ = [
     "solve",
     "solve_milp",
     "solver_rng",
+    "train",
     "upper_bound",
 ]
 
@@ -46,6 +48,7 @@ _MODULES = {
     "solve": "methods",
     "solve_milp": "exact.milp",
     "solver_rng": "method",
+    "train": "training.run",
     "upper_bound": "exact.bound",
 }
 

@@ -10,6 +10,7 @@ import pytest
 import torch
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
+import d2du_agents
 from d2du_agents import cell_seeds, make_policy, solve
 from d2du_agents.cli.main import main
 from d2du_agents.experiment.stored import as_stored
@@ -64,6 +65,25 @@ def test_a_run_holds_its_settings_and_its_curves_beside_the_baselines(finished):
     level = np.mean([score(cell, solve("swap", cell)).objective for cell in cells])
     assert curve(finished, "swap") == [(0, pytest.approx(level)), (400, pytest.approx(level))]
     assert (layers(finished, 0)["score.weight"] != layers(finished, 1)["score.weight"]).any()
+
+
+def test_python_trains_and_resumes_as_the_command_does(finished, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    quick = {"rounds": 3, "rollout_cells": 2, "siblings": 2, "validation_cells": 2}
+    run = d2du_agents.train(scenario="small", steps=400, seed=1, **quick)
+    assert run.parent == Path("runs")
+    np.testing.assert_equal(layers(run, 1), layers(finished, 1))
+    assert d2du_agents.train(resume=True) == run
+    with pytest.raises(ValueError, match="did you mean 'steps'"):
+        d2du_agents.train(step=400)
+
+
+def test_help_leads_with_the_common_flags(capsys):
+    with pytest.raises(SystemExit):
+        main(["train", "--help"])
+    text = capsys.readouterr().out
+    assert "None" not in text
+    assert text.index("--out") < text.index("--steps") < text.index("--noise-figure-db")
 
 
 def test_training_raises_the_objective_on_unseen_cells():

@@ -1,56 +1,68 @@
-"""A training configuration. It trains without touching a file, so any worker can run it."""
+"""What the seeds of a run share. It trains without touching a file, so any worker can run it."""
 
 import time
+from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import Any
+from pathlib import Path
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
 from d2du_agents.experiment.cells import Cells
 from d2du_agents.experiment.stored import as_stored
+from d2du_agents.methods import solve
 from d2du_agents.ppo.agent import Ppo
-from d2du_agents.ppo.networks import Network
-from d2du_agents.ppo.recipe import Recipe
+from d2du_agents.ppo.networks import Network, save_network
+from d2du_agents.ppo.recipe import Recipe, make_recipe
 from d2du_agents.training.checkpoints import Checkpoint
-from d2du_agents.training.curves import mean_scores
-from d2du_env import Instance
-from d2du_env.support import CellSource
+from d2du_agents.training.curves import STATISTICS, mean_scores
+from d2du_env import Instance, Scenario, score
+from d2du_env.support import CellSource, Settings
+
+Scores = dict[str, float]  # means over the validation cells, `objective` among them
 
 _CHECKPOINTS_IN_A_SHORT_RUN = 10
-_STATISTICS = ("approx_kl", "clip_fraction", "entropy_loss", "explained_variance", "value_loss")
+_BASELINES = ("greedy", "swap", "go", "best-gain", "noisy-gain")
 
 
 @dataclass(frozen=True)
-class TrainingConfig:
-    """What the seeds of a run share. `cells` are arguments for `gym.make`."""
+class Training(ABC):
+    """A subclass for each environment. `cells` are arguments for `gym.make`."""
 
-    recipe: Recipe
+    recipe_class: ClassVar[type[Settings]]
+    cell_settings: ClassVar[tuple[str, ...]] = (
+        *("scenario", "layout", "instances"),
+        *Scenario.model_fields,
+    )
+
+    recipe: Any
     cells: dict[str, Any]
     device: str = "cpu"
 
-    def __post_init__(self) -> None:
-        CellSource(**self.cells)
-        if self.recipe.mix and "instances" in self.cells:
-            raise ValueError("mix varies a scenario, but instances are whole cells")
+    @classmethod
+    @abstractmethod
+    def from_settings(cls, recipe: dict[str, Any], cells: dict[str, Any], device: str) -> Self:
+        """From the recipe's fields and any keywords of `gym.make`."""
 
+    @abstractmethod
     def settings(self) -> dict[str, Any]:
         """Everything but the seed that fixes the result. `as_stored` makes JSON of it."""
-        return {
-            "recipe": self.recipe,
-            "cells": Cells(None, "validation", **self.cells).identity(),
-            "dimensions": list(CellSource(**self.cells).dimensions),
-        }
 
-    def validation_instances(self) -> list[Instance]:
-        if "instances" in self.cells:
-            return self._split_instances()[1]
-        return Cells(self.recipe.validation_cells, "validation", **self.cells).drawn()
+    @abstractmethod
+    def new_learner(self, seed: int) -> Any:
+        """The only method that needs torch."""
+
+    @abstractmethod
+    def validate(self, network: Network) -> Scores: ...
+
+    @abstractmethod
+    def baselines(self) -> dict[str, Scores]: ...
+
+    @abstractmethod
+    def save_network(self, path: Path, network: Network) -> None: ...
 
     def learner(self, checkpoint: Checkpoint) -> Any:
-        from d2du_agents.ppo.learner import Learner  # needs torch
-
-        cells = {"instances": self._split_instances()[0]} if "instances" in self.cells else None
-        learner = Learner(self.recipe, cells or self.cells, checkpoint.seed, self.device)
+        learner = self.new_learner(checkpoint.seed)
         if checkpoint.rollouts:
             learner.restore(checkpoint.state)
         return learner
@@ -69,15 +81,58 @@ class TrainingConfig:
                 steps += played
             spent_s = checkpoint.curves[-1]["training_s"] + time.process_time() - started_s
             point = {"step": steps, "training_s": round(spent_s, 2)}
-            point |= {name: statistics[f"train/{name}"] for name in _STATISTICS}
+            point |= {name: statistics[f"train/{name}"] for name in STATISTICS}
         layers = learner.actor_layers()
         if not all(np.isfinite(layer).all() for layer in layers.values()):
             raise ValueError("training diverged; lower learning_rate")
         network = Network(as_stored(self.settings()) | {"seed": seed, "steps": steps}, layers)
-        episodes = Ppo(rounds=recipe.rounds).play(network, self.validation_instances(), seed=0)
-        point |= mean_scores(map(episodes.score, range(episodes.n_cells)))
-        curves = [*checkpoint.curves, point]
+        curves = [*checkpoint.curves, point | self.validate(network)]
         return Checkpoint(seed, rollouts, steps, curves, learner.state()), network
+
+
+class TrainingConfig(Training):
+    """For `D2DU-v0`."""
+
+    recipe_class = Recipe
+    save_network = staticmethod(save_network)
+
+    @classmethod
+    def from_settings(cls, recipe: dict[str, Any], cells: dict[str, Any], device: str) -> Self:
+        source, checked = CellSource(**cells), make_recipe(**recipe)
+        if not source.instances:
+            return cls(checked, {"scenario": source.scenario, "layout": source.layout}, device)
+        if checked.mix:
+            raise ValueError("mix varies a scenario, but instances are whole cells")
+        return cls(checked, {"instances": source.instances}, device)
+
+    def settings(self) -> dict[str, Any]:
+        return {
+            "recipe": self.recipe,
+            "cells": Cells(None, "validation", **self.cells).identity(),
+            "dimensions": list(CellSource(**self.cells).dimensions),
+        }
+
+    def new_learner(self, seed: int) -> Any:
+        from d2du_agents.ppo.learner import Learner
+
+        cells = {"instances": self._split_instances()[0]} if "instances" in self.cells else None
+        return Learner(self.recipe, cells or self.cells, seed, self.device)
+
+    def validate(self, network: Network) -> Scores:
+        episodes = Ppo(rounds=self.recipe.rounds).play(network, self.validation_instances(), seed=0)
+        return mean_scores(map(episodes.score, range(episodes.n_cells)))
+
+    def baselines(self) -> dict[str, Scores]:
+        cells, scores = self.validation_instances(), {}
+        for name in _BASELINES:
+            options = {"rounds": self.recipe.rounds} if name.endswith("gain") else {}
+            scores[name] = mean_scores(score(cell, solve(name, cell, **options)) for cell in cells)
+        return scores
+
+    def validation_instances(self) -> list[Instance]:
+        if "instances" in self.cells:
+            return self._split_instances()[1]
+        return Cells(self.recipe.validation_cells, "validation", **self.cells).drawn()
 
     def _split_instances(self) -> tuple[list[Instance], list[Instance]]:
         """Training and validation: the last fifth is held out, unless there are under five."""

@@ -10,6 +10,7 @@ import pandas as pd
 from d2du_env import Score
 from d2du_env.support import atomic_write
 
+STATISTICS = ("approx_kl", "clip_fraction", "entropy_loss", "explained_variance", "value_loss")
 _SCORES = ("objective", "sum_rate", "penalty_m")
 
 _Points = Sequence[dict[str, float]]
@@ -32,7 +33,7 @@ def new_board(folder: Path) -> Any:
 def draw(board: Any, points: _Points) -> None:
     for point in points:
         for name in point.keys() - {"step"}:
-            group = "validation" if name in _SCORES else "train"
+            group = "train" if name in (*STATISTICS, "training_s") else "validation"
             board.add_scalar(f"{group}/{name}", point[name], point["step"])
     board.flush()
 

@@ -6,15 +6,10 @@ from contextlib import ExitStack, closing
 from pathlib import Path
 
 from d2du_agents.experiment.workers import map_unordered
-from d2du_agents.methods import solve
 from d2du_agents.ppo import runs
-from d2du_agents.ppo.networks import save_network
 from d2du_agents.training.checkpoints import Checkpoint, load_checkpoint, save_checkpoint
-from d2du_agents.training.config import TrainingConfig
-from d2du_agents.training.curves import draw, mean_scores, new_board, save_curves
-from d2du_env import score
-
-_BASELINES = ("greedy", "swap", "go", "best-gain", "noisy-gain")
+from d2du_agents.training.config import Training
+from d2du_agents.training.curves import draw, new_board, save_curves
 
 
 class _Queue(deque[Checkpoint]):
@@ -29,7 +24,7 @@ class _Queue(deque[Checkpoint]):
         return self.popleft()
 
 
-def last_checkpoint(run: Path, config: TrainingConfig, seed: int) -> Checkpoint:
+def last_checkpoint(run: Path, config: Training, seed: int) -> Checkpoint:
     """The seed's checkpoint, checked, or its start if it has none."""
     path = runs.seed_folder(run, seed) / runs.CHECKPOINT
     remedy = f"restore it, or remove {path.parent} to train that seed from the start"
@@ -45,21 +40,18 @@ def last_checkpoint(run: Path, config: TrainingConfig, seed: int) -> Checkpoint:
     return last
 
 
-def baseline_objectives(run: Path, config: TrainingConfig) -> dict[str, float]:
+def baseline_objectives(run: Path, config: Training) -> dict[str, float]:
     """Each baseline's objective on the validation cells. Draws them in TensorBoard as well."""
-    instances, objectives = config.validation_instances(), {}
-    for method in _BASELINES:
-        options = {"rounds": config.recipe.rounds} if method.endswith("gain") else {}
-        means = mean_scores(score(cell, solve(method, cell, **options)) for cell in instances)
+    baselines = config.baselines()
+    for method, scores in baselines.items():
         with new_board(run / runs.TENSORBOARD / method) as board:
-            draw(board, [means | {"step": step} for step in (0, config.recipe.steps)])
-        objectives[method] = means["objective"]
-    return objectives
+            draw(board, [scores | {"step": step} for step in (0, config.recipe.steps)])
+    return {method: scores["objective"] for method, scores in baselines.items()}
 
 
 def train(
     run: Path,
-    config: TrainingConfig,
+    config: Training,
     latest: dict[int, Checkpoint],
     workers: int | None,
     scheduler: str | None,
@@ -75,7 +67,8 @@ def train(
         finished = map_unordered(config.advance, waiting, workers=workers, scheduler=scheduler)
         for _, (checkpoint, network) in stack.enter_context(closing(finished)):
             folder = runs.seed_folder(run, checkpoint.seed)
-            save_network(folder / (runs.WEIGHTS if checkpoint.steps else runs.UNTRAINED), network)
+            weights = folder / (runs.WEIGHTS if checkpoint.steps else runs.UNTRAINED)
+            config.save_network(weights, network)
             save_curves(folder / runs.CURVES, checkpoint.curves)
             # Last, so that a finished checkpoint implies that the other files are there.
             save_checkpoint(folder / runs.CHECKPOINT, checkpoint, config.settings())
