@@ -30,7 +30,10 @@ def html_of(page):
 def anchors_of(page):
     """As GitHub derives them from headings."""
     headings = re.findall(r"<h\d>(.*?)</h\d>", html_of(page))
-    return {re.sub(r"<.*?>|&\w+;|[^\w -]", "", text).lower().replace(" ", "-") for text in headings}
+    names = [
+        re.sub(r"<.*?>|&\w+;|[^\w -]", "", text).lower().replace(" ", "-") for text in headings
+    ]
+    return {*names, *(f"{name}-1" for name in names if names.count(name) > 1)}
 
 
 @pytest.mark.parametrize("page", list(filter(script_of, PAGES)), ids=lambda page: page.name)

@@ -26,6 +26,7 @@ _CLASSES = {
 }
 
 METHODS = tuple(_CLASSES)
+"""The names of the methods that `solve`, `make_policy` and `evaluate` take."""
 
 
 def solve(method: str | Method, instance: Instance, seed: int = 0, **options: Any) -> np.ndarray:
