@@ -17,16 +17,19 @@ from d2du_env.files.gains import instance_from_gains
 from d2du_env.files.instances import load_instance, load_instances, save_instance
 from d2du_env.files.layouts import load_layout
 from d2du_env.files.scenarios import load_scenario, save_scenario
+from d2du_env.radio.channel_model import ChannelModel, LinkGeometry, PathLoss
 from d2du_env.radio.generator import generate
 from d2du_env.radio.instance import Instance
 from d2du_env.radio.placement import Layout
 from d2du_env.radio.propagation import interference_radius_m
 from d2du_env.radio.scenario import Scenario
+from d2du_env.radio.standards import standard_path_loss_db
 from d2du_env.wifi.csma import saturation_throughput
 from d2du_env.wifi.duty_cycle import DutyCycle
 
 __all__ = [
     "Action",
+    "ChannelModel",
     "D2DUDutyCycleEnv",
     "D2DUEnv",
     "D2DUVectorEnv",
@@ -34,6 +37,8 @@ __all__ = [
     "FlatObservation",
     "Instance",
     "Layout",
+    "LinkGeometry",
+    "PathLoss",
     "Scenario",
     "Score",
     "Shortlist",
@@ -50,6 +55,7 @@ __all__ = [
     "save_instance",
     "save_scenario",
     "score",
+    "standard_path_loss_db",
     "violations",
 ]
 

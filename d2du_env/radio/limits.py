@@ -6,6 +6,7 @@ MAX_CHANNEL_ENTRIES = 2**28  # 2 GiB of float64
 MAX_SHARING = 64  # users on a subchannel, and subchannels of a user
 MAX_ACCESS_POINTS = 1_000
 MAX_DISTANCE_M = 1e6
+MIN_CARRIER_HZ, MAX_CARRIER_HZ = 1e8, 1e11
 MAX_WIFI_SENSITIVITY = 1e6
 
 

@@ -1,13 +1,14 @@
 """The settings from which cells are drawn."""
 
 from collections.abc import Callable
-from typing import Annotated, Any, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import Field, field_serializer, model_validator
+from pydantic import Field, field_serializer, field_validator, model_validator
 
 from d2du_env._checks import Settings, one_of
 from d2du_env.radio import limits
+from d2du_env.radio.channel_model import ChannelModel, stored_name
 
 _Count = Annotated[int, Field(ge=0)]
 _Sharing = Annotated[int, Field(ge=1, le=limits.MAX_SHARING)]
@@ -15,11 +16,30 @@ _Length = Annotated[float, Field(gt=0, le=limits.MAX_DISTANCE_M)]
 _Radius = Annotated[float, Field(ge=0, le=limits.MAX_DISTANCE_M)]
 _Decibels = Annotated[float, Field(ge=-200, le=200)]
 _Bandwidth = Annotated[float, Field(ge=1, le=1e12)]
+_Carrier = Annotated[float, Field(ge=limits.MIN_CARRIER_HZ, le=limits.MAX_CARRIER_HZ)]
+_ModelName = Literal["paper", "uma", "umi", "inh"]
+if TYPE_CHECKING:
+    _Model = _ModelName | ChannelModel
+else:  # flags and error messages list the names; a validator lets a ChannelModel through
+    _Model = _ModelName
+_OF_THE_PAPERS_MODEL = ("path_loss_exponent", "gain_db", "shadowing_db", "path_loss")
 
 PRESETS: dict[str, dict[str, Any]] = {
     "small": {"n_lte": 3, "n_d2d": 6, "n_licensed": 3, "n_unlicensed": 5},
     "paper": {},
     "large": {"n_lte": 20, "n_d2d": 44, "n_licensed": 20, "n_unlicensed": 40},
+    "dense": {"n_lte": 4, "n_d2d": 16, "n_licensed": 4, "n_unlicensed": 4, "cell_radius_m": 250},
+    # The floor area of TR 38.901's office. Its radii lie at -54 dBm, as the paper's do, and λ keeps
+    # the price of entering the unlicensed band near the paper's.
+    "indoor": {
+        "channel_model": "inh",
+        "cell_radius_m": 44,
+        "d2d_radius_m": 5,
+        "access_point_radius_m": 10,
+        "lte_interference_radius_m": 10.5,
+        "d2d_interference_radius_m": 6.5,
+        "wifi_sensitivity": 0.4,
+    },
 }
 
 
@@ -74,14 +94,20 @@ class Scenario(Settings):
     """Greatest distance from a station to its access point."""
     min_distance_m: Annotated[float, Field(ge=1e-3, le=limits.MAX_DISTANCE_M)] = 1.0
     """Shorter distances count as this one in the path loss."""
-    fading: Literal["per_subchannel", "flat"] = "per_subchannel"
-    """One Rayleigh draw per link and subchannel, or one per link."""
+    fading: Literal["per_subchannel", "flat", "none"] = "per_subchannel"
+    """One Rayleigh draw per link and subchannel, one per link, or no fast fading."""
     path_loss: Callable[[np.ndarray], np.ndarray] | None = None
     """Loss in dB for an array of distances in metres, in place of G and α. Python only."""
+    channel_model: _Model = "paper"
+    """Path loss and shadowing: the paper's, or 3GPP's. In Python, also your own ChannelModel."""
+    licensed_carrier_hz: _Carrier = 2e9
+    """Carrier of the licensed band. The paper's path loss does not depend on it."""
+    unlicensed_carrier_hz: _Carrier = 5e9
+    """Carrier of the unlicensed band. The paper's path loss does not depend on it."""
 
     @classmethod
     def preset(cls, name: str, **changes: Any) -> Self:
-        """The preset `small`, `paper` or `large`, with any settings changed."""
+        """The preset `small`, `paper`, `large`, `dense` or `indoor`, with any settings changed."""
         return cls(**{**PRESETS[one_of("preset", name, PRESETS)], **changes})
 
     @property
@@ -96,6 +122,29 @@ class Scenario(Settings):
     def _check_size(self) -> Self:
         limits.check_cell_size(self.n_users, self.n_subchannels)
         return self
+
+    @field_validator("channel_model", mode="wrap")
+    @classmethod
+    def _accept_own_model(cls, model: Any, as_name: Callable[[Any], str]) -> Any:
+        if isinstance(model, ChannelModel):
+            return model
+        if not isinstance(model, str):
+            raise ValueError("input should be a model's name or an instance of a ChannelModel")
+        return as_name(model.lower())
+
+    @model_validator(mode="after")
+    def _refuse_unused_settings(self) -> Self:
+        for name in _OF_THE_PAPERS_MODEL if self.channel_model != "paper" else ():
+            if getattr(self, name) != type(self).model_fields[name].default:
+                raise ValueError(
+                    f"{name} belongs to channel_model 'paper', and would do nothing: "
+                    f"{self.channel_model} has its own path loss and shadowing"
+                )
+        return self
+
+    @field_serializer("channel_model")
+    def _name_channel_model(self, model: str | ChannelModel) -> str:
+        return model if isinstance(model, str) else stored_name(model)
 
     @field_serializer("path_loss", when_used="json-unless-none")
     def _name_path_loss(self, function: Any) -> str:

@@ -84,7 +84,7 @@ def test_no_flags_give_the_papers_cell():
 
 
 def test_every_setting_has_a_flag_that_overrides_the_preset():
-    settings = Scenario().model_dump(exclude={"path_loss", "fading"})
+    settings = Scenario().model_dump(exclude={"path_loss", "fading", "channel_model"})
     changed = {name: value + 1 for name, value in settings.items()} | {"fading": "flat"}
     flags = [word for name in changed for word in ("--" + name.replace("_", "-"), changed[name])]
     assert cells("--scenario", "small", *flags)["scenario"] == Scenario(**changed)

@@ -35,6 +35,9 @@ SETTINGS = {
     "min_distance_m": (1, 15),
     "fading": ("per_subchannel", "flat"),
     "path_loss": (None, lambda distance_m: 40 + distance_m / 10),
+    "channel_model": ("paper", "uma"),
+    "licensed_carrier_hz": (2e9, 3.5e9),
+    "unlicensed_carrier_hz": (5e9, 6e9),
 }
 
 
@@ -55,7 +58,8 @@ def test_the_defaults_are_the_papers_table():
 
 @pytest.mark.parametrize("name", Scenario.model_fields)
 def test_every_setting_changes_what_actions_gain(name):
-    assert observed_gains(**{name: SETTINGS[name][1]}) != observed_gains()
+    others = {"channel_model": "umi"} if "carrier" in name else {}
+    assert observed_gains(**{name: SETTINGS[name][1]}, **others) != observed_gains(**others)
 
 
 def test_keywords_override_a_scenario_or_preset():
@@ -76,6 +80,10 @@ def test_keywords_override_a_scenario_or_preset():
         ({"wifi_sensitivity": math.nan}, "wifi_sensitivity: .*finite"),
         ({"cell_radius_m": math.inf}, "cell_radius_m: .*finite"),
         ({"fading": "rician"}, "fading: .*'flat'"),
+        ({"channel_model": "rma"}, "channel_model: .*'paper', 'uma', 'umi' or 'inh', got 'rma'"),
+        ({"channel_model": math.log10}, "channel_model: .*instance of a ChannelModel"),
+        ({"channel_model": "umi", "shadowing_db": 8}, "shadowing_db belongs to .*'paper'"),
+        ({"licensed_carrier_hz": 3.5}, "licensed_carrier_hz: .* greater than or equal to 1000"),
         ({"n_d2ds": 4}, "unknown setting 'n_d2ds'; did you mean 'n_d2d'"),
         ({"round": 4}, "did you mean 'rounds'"),
         ({"scenario": "papre"}, "unknown preset 'papre'; did you mean 'paper'"),
