@@ -8,5 +8,6 @@ from d2du_env.envs.source import CellSource
 from d2du_env.files.arrays import open_arrays
 from d2du_env.files.gain_files import GainStack, read_gains, write_cells
 from d2du_env.files.npz import read_npz
+from d2du_env.radio.arrays import frozen_array
 from d2du_env.radio.scenario import PRESETS
 from d2du_env.rendering.gif import write_gif

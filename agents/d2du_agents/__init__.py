@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from d2du_agents.exact.milp import MilpResult, solve_milp
     from d2du_agents.method import Method, solver_rng
     from d2du_agents.methods import METHODS, make_policy, solve
+    from d2du_agents.power_control import control_power
     from d2du_agents.ppo.vec_env import make_sb3_vec_env
     from d2du_agents.seeds import cell_seeds
     from d2du_agents.studies.evaluation import evaluate, reproduce
@@ -23,6 +24,7 @@ __all__ = [
     "MilpResult",
     "blocking_pairs",
     "cell_seeds",
+    "control_power",
     "evaluate",
     "make_policy",
     "make_sb3_vec_env",
@@ -41,6 +43,7 @@ _MODULES = {
     "MilpResult": "exact.milp",
     "blocking_pairs": "baselines.stability",
     "cell_seeds": "seeds",
+    "control_power": "power_control",
     "evaluate": "studies.evaluation",
     "make_policy": "methods",
     "make_sb3_vec_env": "ppo.vec_env",

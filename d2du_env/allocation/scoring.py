@@ -10,6 +10,7 @@ from d2du_env.allocation.compiler import kernel
 from d2du_env.allocation.coverage import covered_share
 from d2du_env.allocation.feasibility import as_allocation
 from d2du_env.allocation.state import NOBODY, Cell, cell_of
+from d2du_env.radio.arrays import freeze, frozen_array
 from d2du_env.radio.instance import Instance
 
 
@@ -37,10 +38,20 @@ class Score:
         return {item.name: getattr(self, item.name) for item in fields(self) if item.repr}
 
 
-def score(instance: Instance, allocation: Any) -> Score:
-    """Score any boolean [U, S] allocation. Whether it is feasible is for `violations` to say."""
-    allocation = as_allocation(instance, allocation)
-    return score_cell(instance, cell_of(instance), allocation)
+def score(instance: Instance, allocation: Any, *, power: Any = None) -> Score:
+    """Score any boolean [U, S] allocation. Whether it is feasible is for `violations` to say.
+
+    `power` [U, S] is each link's share of full power, from 0 to 1. It changes only SINRs and rates:
+    the penalty and the counts of links and users stay those of full power.
+    """
+    allocation, cell = as_allocation(instance, allocation), cell_of(instance)
+    if power is not None:
+        share = frozen_array("power", power, allocation.shape, 0, 1).T
+        cell = cell._replace(
+            received_mw=freeze(np.multiply(cell.received_mw, share[:, :, None], order="C")),
+            signal_mw=freeze(np.multiply(cell.signal_mw, share, order="C")),
+        )
+    return score_cell(instance, cell, allocation)
 
 
 def score_cell(instance: Instance, cell: Cell, allocation: np.ndarray) -> Score:
