@@ -1,7 +1,7 @@
 """The settings of the duty-cycle protocol."""
 
 import math
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
@@ -50,9 +50,29 @@ class DutyCycle(Settings):
     grant_messages: _Messages = 1
     """ν: messages to tell one user its subchannels."""
     contention_window: Annotated[int, Field(ge=2, le=csma.MAX_CONTENTION_WINDOW)] = 32
-    """W: a Wi-Fi station's least backoff window, in slots."""
+    """W: a Wi-Fi station's least backoff window, in slots. 802.11a and 802.11ax default to 16."""
     backoff_stages: Annotated[int, Field(ge=0, le=csma.MAX_BACKOFF_STAGES)] = 3
-    """m: how often collisions may double that window."""
+    """m: how often collisions may double that window. 802.11a and 802.11ax default to 6."""
+    standard: Literal["fhss", "802.11a", "802.11ax"] = "fhss"
+    """Wi-Fi's timing: Bianchi's at 1 Mbit/s, 802.11a at 54 Mbit/s or 802.11ax at 86 Mbit/s."""
+
+    def model_post_init(self, context: Any) -> None:
+        for name in {"contention_window", "backoff_stages"} - self.model_fields_set:
+            vars(self)[name] = getattr(csma.TIMINGS[self.standard], name)
+
+    def replace(self, **changes: Any) -> Self:
+        """A validated copy with some settings changed. Backoff never given follows the standard."""
+        return type(self)(**self.model_dump(exclude_unset=True) | changes)
+
+    def wifi_mbps(self, n_stations: int) -> float:
+        """What this many stations of one access point deliver together while none defers."""
+        share = csma.saturation_throughput(
+            n_stations,
+            contention_window=self.contention_window,
+            backoff_stages=self.backoff_stages,
+            standard=self.standard,
+        )
+        return share * csma.TIMINGS[self.standard].rate_mbps
 
     @property
     def n_subframes(self) -> int:

@@ -27,12 +27,12 @@ def deferring_stations(
 
 def kept_by_station(protocol: DutyCycle, defers: np.ndarray) -> np.ndarray:
     """[Q, F]: each station's throughput over what it has when nobody defers."""
-    backoff = protocol.contention_window, protocol.backoff_stages
+    csma = protocol.contention_window, protocol.backoff_stages, protocol.standard
     n_stations, n_contending = defers.shape[1], (~defers).sum(axis=1).tolist()
-    undisturbed = throughput(n_stations, *backoff) / n_stations
+    undisturbed = throughput(n_stations, *csma) / n_stations
     if undisturbed <= 1e-99:  # so many collide that there is nothing to lose
         return np.ones(defers.shape)
-    each = [throughput(count, *backoff) / max(1, count) for count in n_contending]
+    each = [throughput(count, *csma) / max(1, count) for count in n_contending]
     return ~defers * np.reshape(each, (-1, 1)) / undisturbed
 
 

@@ -171,8 +171,10 @@ def test_licensed_users_and_other_channels_do_no_harm():
     assert info["wifi_kept"] == 1
 
 
-def test_the_stations_that_still_contend_share_bianchis_throughput():
-    backoff = {"contention_window": 16, "backoff_stages": 5}
+@pytest.mark.parametrize(
+    "backoff", [{"contention_window": 16, "backoff_stages": 5}, {"standard": "802.11ax"}]
+)
+def test_the_stations_that_still_contend_share_bianchis_throughput(backoff):
     env = built(
         lte=[(0, 100)],
         access_points=[(50, 100)],
