@@ -55,7 +55,7 @@ def optimum(instance):
     penalty_m = np.array(
         [reference.penalty_m(instance, np.outer(u, everywhere)) for u in unlicensed]
     )
-    return (total - instance.wifi_sensitivity * penalty_m[which]).max()
+    return (total - instance.wifi_sensitivity * penalty_m[which.ravel()]).max()
 
 
 @cache
@@ -202,16 +202,16 @@ def test_milp_with_no_time_returns_what_anneal_finds():
     assert np.array_equal(solve("milp", cell, time_limit_s=0), solve("anneal", cell))
 
 
-def test_other_code_may_have_started_highs_with_more_threads():
-    cell = fractional_cells()[0]
-    highspy.Highs.resetGlobalScheduler(True)
-    other = highspy.Highs()
+@pytest.mark.parametrize("function", [upper_bound, lambda cell: solve_milp(cell).objective])
+def test_other_code_may_run_highs_with_more_threads_before_and_after(function):
+    cell, other = fractional_cells()[0], highspy.Highs()
     other.setOptionValue("output_flag", False)
     other.setOptionValue("threads", 2)
     other.addVar(0, 1)
-    other.run()
     try:
-        assert upper_bound(cell) == pytest.approx(optimum(cell))
+        for _ in range(2):
+            assert function(cell) == pytest.approx(optimum(cell))
+            assert other.run() == highspy.HighsStatus.kOk
     finally:
         highspy.Highs.resetGlobalScheduler(True)
 

@@ -43,7 +43,7 @@ class Relaxation:
         self._n_flags, self._chosen = len(rules.flag_value), np.empty(0, dtype=int)
         self._links = links_of(columns, self._chosen, prices.shape[1])
         self._on_subchannel = sparse.eye_array(len(prices), format="csr")
-        self._highs = highspy.Highs()
+        self._highs, self._borrows_pool = highspy.Highs(), False
         self._set(output_flag=False, threads=1, presolve="off", simplex_strategy=_CHOOSE_SIMPLEX)
         self._highs.changeObjectiveSense(highspy.ObjSense.kMaximize)
         once, unlimited = np.ones(len(prices)), np.full(len(rules.limit), -np.inf)
@@ -120,10 +120,14 @@ class Relaxation:
         if left_s <= 0:
             return False
         self._set(time_limit=self._highs.getRunTime() + left_s)
+        # HiGHS has one pool of threads for all its users, and refuses to run at another size.
+        # So we borrow one that other code has started, and leave none of our own behind.
         if self._highs.run() == highspy.HighsStatus.kError:
-            # HiGHS refuses to run if other code has started its pool at another size.
+            self._borrows_pool = True
             self._set(threads=0)
             self._highs.run()
+        if not self._borrows_pool:
+            highspy.Highs.resetGlobalScheduler(True)
         return bool(self._highs.getModelStatus() == highspy.HighsModelStatus.kOptimal)
 
     def _add_columns(self, columns: np.ndarray) -> int:
