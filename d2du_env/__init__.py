@@ -62,4 +62,13 @@ __all__ = [
 gymnasium.register(
     "D2DU-v0", entry_point="d2du_env:D2DUEnv", vector_entry_point="d2du_env:D2DUVectorEnv"
 )
+gymnasium.register(
+    "D2DU-Shortlist-v0",
+    entry_point="d2du_env.envs.listed:ShortlistEnv",
+    vector_entry_point="d2du_env:D2DUVectorEnv",
+    kwargs={"shortlist": 16},
+)
 gymnasium.register("D2DU-DutyCycle-v0", entry_point="d2du_env:D2DUDutyCycleEnv")
+gymnasium.register(
+    "D2DU-DutyCycle-v1", entry_point="d2du_env:D2DUDutyCycleEnv", kwargs={"clock": True}
+)

@@ -16,7 +16,10 @@ class EnvPolicy(ABC):
     def __init__(self, env: Any) -> None:
         wrapped = _single_env(env)
         if not isinstance(wrapped.unwrapped, AllocationEnv):
-            raise TypeError(f"a policy needs a D2DU environment, got {wrapped.unwrapped}")
+            raise TypeError(
+                f"a policy needs a D2DU environment, got {wrapped.unwrapped}; "
+                "this method plays the actions of D2DU-v0 and the duty-cycle environments"
+            )
         self.env: AllocationEnv = wrapped.unwrapped
         # Identity, because a wrapper may renumber the actions and keep their count.
         if wrapped.action_space is not self.env.action_space:

@@ -1,11 +1,14 @@
-"""`D2DU-DutyCycle-v0`: allocating subframe after subframe under the paper's protocol."""
+"""`D2DU-DutyCycle-v0` and `-v1`: allocating subframe after subframe under the paper's protocol."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+from gymnasium import spaces
 
 from d2du_env._checks import one_of
 from d2du_env.allocation.episodes import DEFAULT_ROUNDS
+from d2du_env.envs.arguments import PlainData, refuse_unknown, settings_from
 from d2du_env.envs.base import AllocationEnv
 from d2du_env.envs.observations import Observation
 from d2du_env.envs.source import ARGUMENTS, CellSource
@@ -14,11 +17,12 @@ from d2du_env.radio.scenario import Scenario
 from d2du_env.wifi import harm
 from d2du_env.wifi.cell import EvolvingCell, Subframe, check_wifi_size
 from d2du_env.wifi.duty_cycle import DutyCycle
-from d2du_env.wifi.protocol import TRANSMISSION
+from d2du_env.wifi.protocol import KINDS, TRANSMISSION
 
 _AVERAGED = ("sum_rate", "sum_rate_mbps", "penalty_m", "wifi_blocked_share", "duty_cycle")
+_SUMMED = (*_AVERAGED, "objective", "messages", "switched", "station_kept")
 _NO_INSTANCES = (
-    "D2DU-DutyCycle-v0 draws new fading for every subframe, so it cannot start from an "
+    "the duty cycle draws new fading for every subframe, so it cannot start from an "
     "instance; give a scenario or a layout"
 )
 
@@ -31,42 +35,50 @@ class D2DUDutyCycleEnv(AllocationEnv):
     that step's observation, `instance`, `allocation` and `info["subframe_kind"]` already describe
     the next. docs/protocol.md lists the info.
 
-    scenario     a Scenario or a preset's name
-    protocol     a DutyCycle; `settings` change any field of it or of the scenario
+    scenario     a Scenario, a preset's name, a TOML file or a dict
+    protocol     a DutyCycle or a dict; `settings` change any field of it or of the scenario
     layout       fixed positions, over which channels are drawn
     rounds       the most turns that each user has in a subframe
     observation  "features" or "channel"
     reward       "dense" pays each action's gain, and the inherited allocation's objective on a
                  subframe's first step; "terminal" pays a subframe's objective on its last
     strict       raise on an illegal action, where the default counts it as a pass
+    clock        add `clock` to the observation, as `D2DU-DutyCycle-v1` does. Its entries, named
+                 in CLOCK_FEATURES, give the subframe's kind and its place in cycle and episode
     """
+
+    CLOCK_FEATURES = (*KINDS, "duty_cycle", "cycle_done", "episode_done", "log10_subframes_left")
+    _inherited_objective: float  # still to be paid
+    _is_counted: bool  # whether the totals hold every step so far
 
     def __init__(
         self,
-        scenario: Scenario | str | None = None,
+        scenario: Scenario | PlainData | None = None,
         *,
-        protocol: DutyCycle | None = None,
-        layout: Layout | None = None,
+        protocol: DutyCycle | Mapping[str, Any] | None = None,
+        layout: Layout | PlainData | None = None,
         rounds: int = DEFAULT_ROUNDS,
         observation: str = "features",
         reward: str = "dense",
         strict: bool = False,
+        clock: bool = False,
         render_mode: str | None = None,
         **settings: Any,
     ) -> None:
         if settings.pop("instances", None) is not None:
             raise ValueError(_NO_INSTANCES)
-        if not isinstance(protocol, DutyCycle | None):
-            raise TypeError(f"protocol must be a DutyCycle, got {protocol!r}")
-        for name in settings:
-            one_of("setting", name, [*ARGUMENTS, "protocol", *DutyCycle.model_fields])
-        changes = {name: settings.pop(name) for name in DutyCycle.model_fields if name in settings}
-        self._protocol = (protocol or DutyCycle()).replace(**changes)
+        refuse_unknown(settings, [*ARGUMENTS, "protocol", *DutyCycle.model_fields])
+        self._protocol = settings_from(DutyCycle, "protocol", protocol, settings)
         source = CellSource(scenario, layout, **settings)
         assert source.scenario is not None
         self._scenario = source.scenario
         check_wifi_size(self._scenario)
         super().__init__(source, rounds, observation, reward, strict, render_mode)
+        self._shows_clock = clock
+        if clock:
+            high = np.array([1] * (len(self.CLOCK_FEATURES) - 1) + [10], dtype=np.float32)
+            entries = {**self.observation_space, "clock": spaces.Box(0 * high, high)}
+            self.observation_space = spaces.Dict(entries)
 
     @property
     def protocol(self) -> DutyCycle:
@@ -90,28 +102,31 @@ class D2DUDutyCycleEnv(AllocationEnv):
         scenario, protocol = self._scenario, self._protocol
         self._cell = EvolvingCell(scenario, self._source.layout, protocol, self.np_random)
         self._totals: dict[str, Any] = {}
-        self._subframe: Subframe = self._cell.next_subframe()
-        self._inherited_objective = 0.0
-        self._begin(self._subframe.instance)
-        return self._observe(0), self._info() | self._subframe_info()
+        self._count_new_episode()
+        self._begin_subframe(None)
+        return self._observation(), self._info() | self._subframe_info()
 
     def step(self, action: Any) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
-        gain = self._play(action)
+        gain, illegal = self._play(action)
         extra_info: dict[str, Any] = {"inherited_objective": self._inherited_objective}
         reward = 0.0 if self._pays_at_end else gain + self._inherited_objective
-        self._inherited_objective = 0.0
+        self._inherited_objective, self._is_counted = 0.0, False
         if not self._running:
-            # Read it now, since the next subframe clears it.
-            extra_info["illegal_action"] = self._info()["illegal_action"]
-            extra_info["finished_subframe"] = finished = self._finish_subframe()
+            finished, self._totals = self._finished_now()
+            extra_info["finished_subframe"], self._is_counted = finished, True
             if self._pays_at_end:
                 reward = finished["objective"]
             if self._subframe.index + 1 < self._protocol.n_subframes:
-                self._begin_next_subframe()
-            else:
-                extra_info |= self._episode_summary()
-        info = self._info() | self._subframe_info() | extra_info
-        return self._observe(0), reward, not self._running, False, info
+                self._begin_subframe(self.allocation)
+        info = self._info(illegal)
+        info.update(self._subframe_info(), **extra_info)
+        return self._observation(), reward, not self._running, False, info
+
+    def _observation(self) -> Observation:
+        observation = self._observe(0)
+        if self._shows_clock:
+            observation["clock"] = self._clock.copy()
+        return observation
 
     def _subframe_info(self) -> dict[str, Any]:
         subframe = self._subframe
@@ -122,14 +137,18 @@ class D2DUDutyCycleEnv(AllocationEnv):
             "duty_cycle": subframe.duty_cycle,
         }
 
-    def _begin_next_subframe(self) -> None:
-        self._subframe = self._cell.next_subframe()
-        instance, allocation = self._subframe.instance, self.allocation
-        allocation[~instance.may_use_unlicensed, instance.n_licensed :] = False
+    def _begin_subframe(self, allocation: np.ndarray | None) -> None:
+        """From nothing, or from the last allocation less what is now forbidden."""
+        self._subframe: Subframe = self._cell.next_subframe()
+        self._clock = _clock_of(self._subframe, self._protocol)
+        instance = self._subframe.instance
+        if allocation is not None:
+            allocation[~instance.may_use_unlicensed, instance.n_licensed :] = False
         self._begin(instance, allocation)
-        self._inherited_objective = self._episodes.score(0).objective
+        self._inherited_objective = 0.0 if allocation is None else self._episodes.score(0).objective
 
-    def _finish_subframe(self) -> dict[str, Any]:
+    def _finished_now(self) -> tuple[dict[str, Any], dict[str, Any]]:
+        """The subframe's report as it stands, and the episode's totals with it."""
         subframe, allocation = self._subframe, self.allocation
         defers = harm.deferring_stations(self._cell, subframe, allocation)
         finished = {
@@ -142,13 +161,13 @@ class D2DUDutyCycleEnv(AllocationEnv):
             **harm.harm_summary(harm.kept_by_station(self._protocol, defers), defers),
         }
         # A sensing subframe still shows the last cycle's duty cycle, so count the subframes.
-        counted = finished | {"defers": defers, "duty_cycle": subframe.kind == TRANSMISSION}
-        for name in (*_AVERAGED, "objective", "messages", "switched", "station_kept", "defers"):
-            self._totals[name] = self._totals.get(name, 0) + counted[name]
-        return finished
+        counted = {"defers": defers, "duty_cycle": subframe.kind == TRANSMISSION, "subframes": 1}
+        counted |= {name: finished[name] for name in _SUMMED if name not in counted}
+        return finished, {name: self._totals.get(name, 0) + counted[name] for name in counted}
 
-    def _episode_summary(self) -> dict[str, Any]:
-        totals, n_subframes = self._totals, self._protocol.n_subframes
+    def _summary(self) -> dict[str, Any]:
+        totals = self._totals if self._is_counted else self._finished_now()[1]
+        n_subframes = totals["subframes"]
         return {
             "objective": totals["objective"],
             "messages": totals["messages"],
@@ -158,3 +177,13 @@ class D2DUDutyCycleEnv(AllocationEnv):
                 totals["station_kept"] / n_subframes, totals["defers"] / n_subframes
             ),
         }
+
+
+def _clock_of(subframe: Subframe, protocol: DutyCycle) -> np.ndarray:
+    features = {kind: subframe.kind == kind for kind in KINDS} | {
+        "duty_cycle": subframe.duty_cycle,
+        "cycle_done": subframe.index % protocol.cycle_subframes / protocol.cycle_subframes,
+        "episode_done": subframe.index / protocol.n_subframes,
+        "log10_subframes_left": np.log10(protocol.n_subframes - subframe.index),
+    }
+    return np.array([features[name] for name in D2DUDutyCycleEnv.CLOCK_FEATURES], dtype=np.float32)

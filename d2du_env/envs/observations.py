@@ -8,11 +8,11 @@ from gymnasium import spaces
 from d2du_env._checks import one_of
 from d2du_env.allocation import stepping
 from d2du_env.allocation.episodes import Episodes
+from d2du_env.envs.native_vector import ALL
 from d2du_env.radio.instance import Instance
 
 Observation = dict[str, np.ndarray]
 
-ALL = slice(None)
 _POWER_RANGE = (-1.0, 3.0)  # in units of 100 dB above noise
 
 

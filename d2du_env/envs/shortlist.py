@@ -20,6 +20,7 @@ class Shortlist(gym.Wrapper[Observation, Any, Any, Any], gym.utils.RecordConstru
     rows  [(size + 1) × ROW_FEATURES]  one row per action; zeros for pass and for empty rows
     turn  [TURN_FEATURES]              the clock and the acting user
     cell  [CELL_FEATURES]              totals over the cell, for a critic
+    clock as it is, if the environment has one
 
     An empty row is masked, and counts as an illegal action.
     """
@@ -40,8 +41,12 @@ class Shortlist(gym.Wrapper[Observation, Any, Any, Any], gym.utils.RecordConstru
         gym.utils.RecordConstructorArgs.__init__(self, size=size)
         gym.Wrapper.__init__(self, env)
         self._inner = inner
+        inner._warner.is_silent = True  # an empty row is a pass, which admission may forbid
         self._lister = Shortlister(inner._episodes, size)
         self.observation_space: Any = self._lister.space
+        if clock := getattr(env.observation_space, "spaces", {}).get("clock"):
+            self.observation_space = gym.spaces.Dict({**self.observation_space, "clock": clock})
+        self._shows_clock = clock is not None
         self.action_space = gym.spaces.Discrete(self._lister.n_rows)
 
     @property
@@ -58,18 +63,20 @@ class Shortlist(gym.Wrapper[Observation, Any, Any, Any], gym.utils.RecordConstru
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Observation, dict[str, Any]]:
-        _, info = self.env.reset(seed=seed, options=options)
-        return self._listed(info)
+        return self._listed(*self.env.reset(seed=seed, options=options))
 
     def step(self, action: Any) -> tuple[Observation, SupportsFloat, bool, bool, dict[str, Any]]:
         row = checked_action(action, self._lister.n_rows)
         illegal = not self.action_masks()[row]
         if illegal and self._inner._strict:
             raise ValueError(f"row {row} is illegal; choose one that action_masks() allows")
-        _, reward, terminated, truncated, info = self.env.step(self._lister.actions[0, row])
-        observation, info = self._listed(info | {"illegal_action": illegal})
+        seen, reward, terminated, truncated, info = self.env.step(self._lister.actions[0, row])
+        observation, info = self._listed(seen, info | {"illegal_action": illegal})
         return observation, reward, terminated, truncated, info
 
-    def _listed(self, info: dict[str, Any]) -> tuple[Observation, dict[str, Any]]:
+    def _listed(self, seen: Any, info: dict[str, Any]) -> tuple[Observation, dict[str, Any]]:
         self._lister.refresh()
-        return self._lister(0), info | {"action_mask": self._lister.mask[0].astype(np.int8)}
+        observation = self._lister(0)
+        if self._shows_clock:
+            observation["clock"] = seen["clock"]
+        return observation, info | {"action_mask": self._lister.mask[0].astype(np.int8)}

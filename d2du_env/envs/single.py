@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from d2du_env.allocation.episodes import DEFAULT_ROUNDS
+from d2du_env.envs.arguments import PlainData
 from d2du_env.envs.base import AllocationEnv
 from d2du_env.envs.observations import Observation
 from d2du_env.envs.source import CellSource
@@ -17,9 +18,9 @@ class D2DUEnv(AllocationEnv):
 
     An episode's return is the objective of its final allocation: sum-rate - λ × penalty.
 
-    scenario     a Scenario or a preset's name; `settings` change any of its fields
-    layout       fixed positions, over which channels are drawn
-    instances    whole cells to draw from, in place of a scenario
+    scenario     a Scenario, a preset's name, a TOML file or a dict; `settings` change any field
+    layout       fixed positions, over which channels are drawn: a Layout, its file or a dict
+    instances    whole cells to draw from, in place of a scenario: a list, a file or a folder
     rounds       the most turns that each user has; the first is admission
     observation  "features" or "channel"
     reward       "dense" pays each action's gain, "terminal" the objective on the last step
@@ -28,10 +29,10 @@ class D2DUEnv(AllocationEnv):
 
     def __init__(
         self,
-        scenario: Scenario | str | None = None,
+        scenario: Scenario | PlainData | None = None,
         *,
-        layout: Layout | None = None,
-        instances: Sequence[Instance] | None = None,
+        layout: Layout | PlainData | None = None,
+        instances: Sequence[Instance | PlainData] | PlainData | None = None,
         rounds: int = DEFAULT_ROUNDS,
         observation: str = "features",
         reward: str = "dense",
@@ -48,13 +49,12 @@ class D2DUEnv(AllocationEnv):
         """Draw a cell, or start on `options["instance"]`."""
         super().reset(seed=seed)
         self._begin(self._source.draw(self.np_random, options))
+        self._count_new_episode()
         return self._observe(0), self._info()
 
     def step(self, action: Any) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
-        reward = self._play(action)
-        info = self._info()
-        if not self._running:
-            info |= self._episodes.score(0).summary()
+        reward, illegal = self._play(action)
+        info = self._info(illegal)
         if self._pays_at_end:
             reward = info.get("objective", 0.0)
         return self._observe(0), reward, not self._running, False, info

@@ -6,10 +6,12 @@ from typing import Any
 import numpy as np
 
 from d2du_env._checks import one_of
+from d2du_env.envs import arguments
+from d2du_env.envs.arguments import PlainData
 from d2du_env.radio.generator import draw_instance
-from d2du_env.radio.instance import Instance, dimensions_of, require_instance
+from d2du_env.radio.instance import Instance, dimensions_of
 from d2du_env.radio.placement import Layout, fit_to_layout
-from d2du_env.radio.scenario import Scenario, as_scenario
+from d2du_env.radio.scenario import Scenario
 
 _KEYWORDS = ("scenario", "layout", "instances", "rounds", "observation", "reward", "strict")
 ARGUMENTS = (*Scenario.model_fields, *_KEYWORDS)  # for the hint when a name is misspelt
@@ -18,18 +20,17 @@ ARGUMENTS = (*Scenario.model_fields, *_KEYWORDS)  # for the hint when a name is 
 class CellSource:
     def __init__(
         self,
-        scenario: Scenario | str | None = None,
-        layout: Layout | None = None,
-        instances: Sequence[Instance] | None = None,
+        scenario: Scenario | PlainData | None = None,
+        layout: Layout | PlainData | None = None,
+        instances: Sequence[Instance | PlainData] | PlainData | None = None,
         **settings: Any,
     ) -> None:
-        for name in settings:
-            one_of("setting", name, ARGUMENTS)
-        self.layout = layout
+        arguments.refuse_unknown(settings, ARGUMENTS)
+        self.layout = layout = arguments.layout_from(layout)
         self.scenario: Scenario | None = None
         self.instances: tuple[Instance, ...] = ()
         if instances is None:
-            self.scenario = fit_to_layout(as_scenario(scenario, **settings), layout)
+            self.scenario = fit_to_layout(arguments.scenario_from(scenario, **settings), layout)
             self.dimensions = dimensions_of(self.scenario)
             for name in settings.keys() & {"n_lte", "n_d2d", "n_access_points"}:
                 if (count := getattr(self.scenario, name)) != int(settings[name]):
@@ -37,9 +38,7 @@ class CellSource:
             return
         if scenario is not None or layout is not None or settings:
             raise ValueError("instances are whole cells: give no scenario, layout or setting too")
-        if isinstance(instances, str) or not isinstance(instances, Sequence) or not instances:
-            raise ValueError("instances must be a list of at least one Instance")
-        self.instances = tuple(map(require_instance, instances))
+        self.instances = arguments.instances_from(instances)
         self.dimensions = dimensions_of(self.instances[0])
         for index, instance in enumerate(self.instances):
             if dimensions_of(instance) != self.dimensions:
@@ -53,7 +52,7 @@ class CellSource:
         for name in options or ():
             one_of("reset option", name, ["instance"])
         if options:
-            return require_instance(options["instance"])
+            return arguments.instance_from(options["instance"])
         if self.scenario is None:
             return self.instances[rng.integers(len(self.instances))]
         return draw_instance(self.scenario, self.layout, rng)

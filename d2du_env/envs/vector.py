@@ -1,35 +1,34 @@
 """`gym.make_vec("D2DU-v0")`: many cells stepped in one compiled call."""
 
-from collections.abc import Sequence
 from typing import Any
 
 import gymnasium as gym
 import numpy as np
-from gymnasium.error import ResetNeeded
-from gymnasium.utils.seeding import np_random
-from gymnasium.vector import AutoresetMode, VectorEnv
-from gymnasium.vector.utils import batch_space
+from gymnasium.vector import AutoresetMode
 
 from d2du_env.allocation import stepping
 from d2du_env.allocation.actions import checked_actions
 from d2du_env.allocation.episodes import DEFAULT_ROUNDS, Episodes
-from d2du_env.envs.base import pays_at_end
-from d2du_env.envs.observations import ALL, Observation, Observer
+from d2du_env.envs.base import CellInPlay, IllegalActionWarner, pays_at_end
+from d2du_env.envs.native_vector import NativeVectorEnv, Options, VectorCell
+from d2du_env.envs.observations import Observation, Observer
 from d2du_env.envs.shortlister import Shortlister
 from d2du_env.envs.source import CellSource
 from d2du_env.radio.instance import Instance
 
 
-class D2DUVectorEnv(VectorEnv[Observation, np.ndarray, np.ndarray]):
+class D2DUVectorEnv(NativeVectorEnv):
     """`num_envs` cells, with the episodes that as many `D2DUEnv`s give for the same seeds.
 
-    It takes `D2DUEnv`'s arguments, bar rendering, and
+    It takes `D2DUEnv`'s arguments, `gym.make`'s `max_episode_steps`, and
 
     shortlist       a size, for the observations and actions of the `Shortlist` wrapper
-    autoreset_mode  Gymnasium's NEXT_STEP or SAME_STEP
+    autoreset_mode  one of Gymnasium's, or its name: "NextStep", "SameStep" or "Disabled"
     """
 
+    metadata = CellInPlay.metadata
     source_class = CellSource  # a subclass may draw its cells in another way
+    cells: list[Any]
 
     def __init__(
         self,
@@ -37,144 +36,135 @@ class D2DUVectorEnv(VectorEnv[Observation, np.ndarray, np.ndarray]):
         *,
         shortlist: int | None = None,
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
+        max_episode_steps: int | None = None,
         rounds: int = DEFAULT_ROUNDS,
         observation: str = "features",
         reward: str = "dense",
         strict: bool = False,
-        render_mode: None = None,
+        render_mode: str | None = None,
         **cells: Any,
     ) -> None:
-        if render_mode is not None:
-            raise ValueError('to render many cells, use make_vec(..., vectorization_mode="sync")')
-        mode = AutoresetMode(autoreset_mode)
-        if mode == AutoresetMode.DISABLED:
-            raise ValueError("autoreset_mode must be NEXT_STEP or SAME_STEP")
-        self.metadata = {"autoreset_mode": mode, "render_modes": []}
-        self._resets_at_once = mode == AutoresetMode.SAME_STEP
-        self._source = self.source_class(**cells)
-        self._episodes = Episodes(self._source.dimensions, num_envs, rounds)
+        cells.pop("disable_env_checker", None)  # gym.make's; there is no checker here
+        self._source = source = self.source_class(**cells)
+        self._episodes = episodes = Episodes(source.dimensions, num_envs, rounds)
         self._pays_at_end = pays_at_end(reward)
         self._strict = strict
-        self._observe: Any = Observer(self._episodes, observation)
+        self._observer: Any = Observer(episodes, observation)
         self._shortlist: Any = None
-        self._n_actions = self._source.dimensions.n_actions
+        self._n_actions = source.dimensions.n_actions
         if shortlist is not None:
-            self._observe = self._shortlist = Shortlister(self._episodes, shortlist)
+            self._observer = self._shortlist = Shortlister(episodes, shortlist)
             self._n_actions = self._shortlist.n_rows
-        self._rngs: dict[int, np.random.Generator] = {}
-        self._ended: list[int] = []
-        self.num_envs = self._episodes.n_cells
-        self.single_observation_space = self._observe.space
-        self.single_action_space = gym.spaces.Discrete(self._n_actions)
-        self.observation_space = batch_space(self.single_observation_space, self.num_envs)
-        self.action_space = batch_space(self.single_action_space, self.num_envs)
+        self._illegal = np.zeros(episodes.n_cells, dtype=bool)
+        self._n_illegal = np.zeros(episodes.n_cells, dtype=np.int64)  # in each cell's episode
+        self._warner = IllegalActionWarner()
+        self.render_mode = render_mode
+        spaces = self._observer.space, gym.spaces.Discrete(self._n_actions)
+        shared = source, episodes, render_mode, self._shortlist, spaces
+        views = [_CellOfBatch(index, *shared) for index in range(episodes.n_cells)]
+        super().__init__(views, autoreset_mode, max_episode_steps)
 
     @property
     def instances(self) -> list[Instance]:
-        return [self._started().instances[index] for index in range(self.num_envs)]
+        return [cell.instance for cell in self.cells]
 
     @property
     def allocations(self) -> np.ndarray:
         """A boolean [num_envs, U, S] copy."""
-        return self._started().states.allocation.copy()
+        self._require_reset()
+        return self._episodes.states.allocation.copy()
 
     def action_masks(self) -> np.ndarray:
         """Boolean [num_envs, actions], true for each legal action."""
-        self._started()
+        self._require_reset()
         return self._mask().copy()
 
-    def reset(
-        self,
-        *,
-        seed: int | Sequence[int | None] | None = None,
-        options: dict[str, Any] | None = None,
-    ) -> tuple[Observation, dict[str, Any]]:
-        """Cell i is seeded with `seed + i`, or `seed[i]`."""
-        if seed is None or isinstance(seed, int | np.integer):
-            seed = [None if seed is None else int(seed) + i for i in range(self.num_envs)]
-        if len(seed) != self.num_envs:
-            raise ValueError(f"got {len(seed)} seeds for {self.num_envs} environments")
-        for index, own_seed in enumerate(seed):
-            if own_seed is not None or index not in self._rngs:
-                self._rngs[index], _ = np_random(None if own_seed is None else int(own_seed))
-        self._ended = []
-        self._begin(range(self.num_envs), options)
-        return self._observe(ALL), self._info(self._episodes.play.illegal)
+    def render(self) -> tuple[Any, ...]:
+        """Each cell's picture or text."""
+        return self.call("render")
 
-    def step(
-        self, actions: np.ndarray
-    ) -> tuple[Observation, np.ndarray, np.ndarray, np.ndarray, dict[str, Any]]:
-        play = self._started().play
-        unlisted = self._enter(checked_actions(actions, self.num_envs, self._n_actions))
-        self._begin(self._ended, others_wait=False)
-        terminated = play.turn["done"].copy()
-        rewards = np.zeros(self.num_envs) if self._pays_at_end else play.reward.copy()
-        info = self._info(play.illegal | unlisted)
-        self._ended = terminated.nonzero()[0].tolist()
-        if self._ended:
-            info = self._finish(info, rewards)
-        return self._observe(ALL), rewards, terminated, np.zeros_like(terminated), info
-
-    def _started(self) -> Episodes:
-        if not self._episodes.instances:
-            raise ResetNeeded("there are no cells yet: call reset() first")
-        return self._episodes
+    def close_extras(self, **_: Any) -> None:
+        if self.render_mode is not None:
+            self.call("close")
 
     def _mask(self) -> np.ndarray:
         return self._episodes.play.mask if self._shortlist is None else self._shortlist.mask
 
-    def _enter(self, actions: np.ndarray) -> np.ndarray | bool:
-        """Write the actions down for the next step. Returns which picked an empty row."""
-        illegal: Any = False
-        if self._strict or self._shortlist is not None:
-            illegal = ~self._mask()[np.arange(self.num_envs), actions]
-            illegal[self._ended] = False
-            if self._strict and illegal.any():
-                index = illegal.argmax()
-                raise ValueError(f"action {actions[index]} is illegal in environment {index}")
-        if self._shortlist is not None:
-            actions = self._shortlist.actions[np.arange(self.num_envs), actions]
-        self._episodes.play.action[:] = actions
-        return illegal
+    def _begin(self, options: dict[int, Options]) -> None:
+        # All are drawn and checked first, so that a refused option leaves every cell as it was.
+        draw, check = self._source.draw, self._episodes.check
+        drawn = {i: check(draw(self.cells[i].np_random, own)) for i, own in options.items()}
+        self._episodes.play.action[:] = stepping.WAIT
+        for index, instance in drawn.items():
+            self._episodes.load(index, instance)
+            self._illegal[index] = self._n_illegal[index] = False
+        self._advance()
+        for index in drawn if self.render_mode else ():
+            self.cells[index]._record_start(0.0)
 
-    def _begin(
-        self,
-        indices: Sequence[int],
-        options: dict[str, Any] | None = None,
-        *,
-        others_wait: bool = True,
-    ) -> None:
-        """Start new episodes in some cells, in the same compiled call as the others' actions."""
-        if others_wait:
-            self._episodes.play.action[:] = stepping.WAIT
-        for index in indices:
-            self._episodes.load(index, self._source.draw(self._rngs[index], options))
+    def _play(self, actions: Any, idle: list[int]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        play, every = self._episodes.play, np.arange(self.num_envs)
+        actions = checked_actions(actions, self.num_envs, self._n_actions)
+        illegal = ~self._mask()[every, actions]
+        if idle:
+            illegal[idle] = False
+        if self._strict and illegal.any():
+            index = illegal.argmax()
+            raise ValueError(f"action {actions[index]} is illegal in environment {index}")
+        if self._shortlist is None:
+            self._n_illegal += illegal
+        else:
+            actions = self._shortlist.actions[every, actions]
+        self._illegal, play.action[:] = illegal, actions
+        if idle:
+            play.action[idle] = stepping.WAIT
+        self._advance()
+        rewards, terminated = play.reward.copy(), play.turn["done"].copy()
+        for index in np.delete(every, idle) if self.render_mode else ():
+            self.cells[index]._record(rewards[index])
+        if self._pays_at_end:
+            rewards[:] = 0.0
+            for index in terminated.nonzero()[0].tolist():
+                rewards[index] = self._episodes.score(index).objective
+        return rewards, terminated, np.zeros(self.num_envs, dtype=bool)
+
+    def _advance(self) -> None:
         self._episodes.step()
         if self._shortlist is not None:
             self._shortlist.refresh()
 
-    def _info(self, illegal: np.ndarray) -> dict[str, Any]:
-        return {
-            "action_mask": self._mask().astype(np.int8),
-            "_action_mask": np.ones(self.num_envs, dtype=bool),
-            "illegal_action": illegal.copy(),
-            "_illegal_action": np.ones(self.num_envs, dtype=bool),
-        }
+    def _observe(self, which: Any) -> Observation:
+        return self._observer(which)
 
-    def _finish(self, info: dict[str, Any], rewards: np.ndarray) -> dict[str, Any]:
-        """Add the ended episodes' scores to the info; under SAME_STEP, start the next ones."""
-        for index in self._ended:
-            final: dict[str, Any] = self._episodes.score(index).summary()
-            if self._pays_at_end:
-                rewards[index] = final["objective"]
-            if self._resets_at_once:
-                final["action_mask"] = info["action_mask"][index]
-                final["illegal_action"] = bool(info["illegal_action"][index])
-                final = {"final_obs": self._observe(index), "final_info": final}
-            info = self._add_info(info, final, index)
-        if self._resets_at_once:
-            self._begin(self._ended)
-            info["action_mask"] = self._mask().astype(np.int8)
-            info["illegal_action"][self._ended] = False
-            self._ended = []
-        return info
+    def _step_info(self) -> dict[str, np.ndarray]:
+        return {"action_mask": self._mask().astype(np.int8), "illegal_action": self._illegal.copy()}
+
+    def _summary(self, index: int) -> dict[str, Any]:
+        self._warner.check(self._n_illegal[index], self._n_steps - self._began_at[index])
+        return self._episodes.score(index).summary()
+
+
+class _CellOfBatch(CellInPlay, VectorCell):
+    def __init__(
+        self,
+        index: int,
+        source: CellSource,
+        episodes: Episodes,
+        render_mode: str | None,
+        shortlist: Shortlister | None,
+        spaces: tuple[gym.Space, gym.Space],
+    ) -> None:
+        CellInPlay.__init__(self, source, episodes, render_mode, index)
+        VectorCell.__init__(self, *spaces)
+        self._shortlist = shortlist
+
+    @property
+    def listed_actions(self) -> np.ndarray:
+        if self._shortlist is None:
+            raise AttributeError("listed_actions needs a shortlist")
+        self._started()
+        return self._shortlist.actions[self._index].copy()
+
+    def action_masks(self) -> np.ndarray:
+        play = self._started().play
+        return (self._shortlist or play).mask[self._index].copy()

@@ -58,9 +58,10 @@ def test_one_policy_serves_episode_after_episode(method):
 
 
 @pytest.mark.parametrize("method", BASELINES)
-@pytest.mark.parametrize("n_d2d", [6, 12])
-def test_policies_play_the_duty_cycle(method, n_d2d):
-    env = gym.make("D2DU-DutyCycle-v0", scenario="small", n_d2d=n_d2d, cycles=1, strict=True)
+@pytest.mark.parametrize(("version", "n_d2d"), [(0, 12), (1, 6)])
+def test_policies_play_the_duty_cycle(method, version, n_d2d):
+    env_id = f"D2DU-DutyCycle-v{version}"
+    env = gym.make(env_id, scenario="small", n_d2d=n_d2d, cycles=1, strict=True)
     policy = make_policy(method, env, **quick(method))
     (observation, _), terminated, kinds = env.reset(seed=0), False, set()
     while not terminated:

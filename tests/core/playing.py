@@ -8,6 +8,8 @@ import numpy as np
 import d2du_env  # noqa: F401
 
 ENV_IDS = [name for name in gym.registry if name.startswith("D2DU")]
+NATIVE_IDS = [name for name in ENV_IDS if gym.spec(name).vector_entry_point]
+TURN_IDS = [name for name in ENV_IDS if "Dynamic" not in name]  # users take turns
 
 
 class Step(NamedTuple):
@@ -18,11 +20,21 @@ class Step(NamedTuple):
     info: dict[str, Any]
 
 
+def small(env_id, **arguments):
+    """Arguments for short episodes on small cells."""
+    length = {"rounds": 3} if env_id in TURN_IDS else {"subframes": 25}
+    cycles = {"cycles": 1, "cycle_subframes": 4} if "DutyCycle" in env_id else {}
+    return {"scenario": "small", **length, **cycles, **arguments}
+
+
 def make_small(env_id="D2DU-v0", **arguments):
-    return gym.make(env_id, **{"scenario": "small", "rounds": 3, **arguments})
+    return gym.make(env_id, **small(env_id, **arguments))
 
 
 def random_legal(mask, rng):
+    """One action for each row of the mask."""
+    if mask.ndim > 1:
+        return np.array([random_legal(row, rng) for row in mask])
     return int(rng.choice(np.flatnonzero(mask)))
 
 
@@ -30,7 +42,7 @@ def play_on(env, seed=0, *, masked=True, limit=None):
     """The steps of a random agent, from where the environment stands to the episode's end."""
     rng, steps = np.random.default_rng(seed), []
     while len(steps) != limit and not (steps and (steps[-1].terminated or steps[-1].truncated)):
-        mask = env.unwrapped.action_masks()
+        mask = env.get_wrapper_attr("action_masks")()
         action = random_legal(mask, rng) if masked else rng.integers(len(mask))
         steps.append(Step(*env.step(action)))
     return steps
@@ -39,3 +51,9 @@ def play_on(env, seed=0, *, masked=True, limit=None):
 def play(env, seed=0, **options):
     env.reset(seed=seed)
     return play_on(env, seed, **options)
+
+
+def comparable(result):
+    """`assert_equal` cannot look inside a vector's object array of final observations."""
+    *rest, info = result
+    return rest, info | {"final_obs": list(info.get("final_obs", []))}

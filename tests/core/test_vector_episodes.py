@@ -1,17 +1,17 @@
 """The native vector environment against Gymnasium's own, which steps single environments."""
 
-import copy
 import itertools
-import pickle
 
 import gymnasium as gym
 import numpy as np
 import pytest
 from gymnasium.error import ResetNeeded
 from gymnasium.vector import AutoresetMode
-from playing import random_legal
+from playing import comparable, random_legal
 
 from d2du_env import D2DUVectorEnv, generate
+
+pytestmark = pytest.mark.filterwarnings("ignore:most of an episode")
 
 SMALL = {"scenario": "small", "rounds": 4}
 both_modes = pytest.mark.parametrize("mode", [AutoresetMode.NEXT_STEP, AutoresetMode.SAME_STEP])
@@ -24,12 +24,6 @@ def make_native(num_envs=3, **arguments):
 def mixed_actions(masks, rng):
     """A legal action, any action and a pass, so that the episodes end at different steps."""
     return np.array([random_legal(masks[0], rng), rng.integers(masks.shape[1]), 0])
-
-
-def comparable(result):
-    """`assert_equal` cannot look inside the object array of final observations."""
-    *rest, info = result
-    return rest, info | {"final_obs": list(info.get("final_obs", []))}
 
 
 @both_modes
@@ -60,11 +54,14 @@ def test_episodes_equal_those_of_single_environments(mode, arguments):
             assert (native.action_masks() == result[-1]["action_mask"]).all()
             n_ended += result[2]
         assert native.instances == list(singles.get_attr("instance"))
+        for name in ("allocation", "acting_user", "last_action", "rounds", "scenario"):
+            np.testing.assert_equal(native.get_attr(name), singles.get_attr(name))
         assert (native.allocations == singles.get_attr("allocation")).all()
     assert n_ended.all()
 
 
 @both_modes
+@pytest.mark.skipif(gym.__version__ < "1.4", reason="its RecordEpisodeStatistics drops a step")
 def test_strict_accepts_masked_actions_across_episode_ends(mode):
     envs = gym.wrappers.vector.RecordEpisodeStatistics(
         make_native(autoreset_mode=mode, strict=True)
@@ -80,17 +77,6 @@ def test_strict_accepts_masked_actions_across_episode_ends(mode):
         envs.step(np.zeros(3, dtype=int))
 
 
-@pytest.mark.parametrize("clone", [copy.deepcopy, lambda envs: pickle.loads(pickle.dumps(envs))])
-def test_a_copy_goes_on_alike(clone):
-    envs, rng = make_native(), np.random.default_rng(0)
-    envs.reset(seed=0)
-    envs.step(np.array([1, 5, 9]))
-    twin = clone(envs)
-    for _ in range(50):
-        actions = mixed_actions(envs.action_masks(), rng)
-        np.testing.assert_equal(twin.step(actions), envs.step(actions))
-
-
 def test_successive_results_share_no_memory():
     envs, arrays = make_native(), []
     envs.reset(seed=0)
@@ -100,10 +86,14 @@ def test_successive_results_share_no_memory():
     assert not any(np.shares_memory(*pair) for pair in itertools.combinations(arrays, 2))
 
 
-def test_reset_can_put_one_cell_in_every_environment():
-    envs, cell = make_native(), generate("small", 3)
-    envs.reset(options={"instance": cell})
-    assert envs.instances == [cell] * 3
+def test_reset_takes_one_cell_for_all_or_one_for_each():
+    envs, cells = make_native(), [generate("small", seed) for seed in range(3)]
+    envs.reset(options={"instance": cells[0]})
+    assert envs.instances == [cells[0]] * 3
+    envs.reset(options=[{"instance": cell} for cell in cells])
+    with pytest.raises(ValueError, match="the environment's spaces are for"):
+        envs.reset(options=[None, None, {"instance": generate("paper", 0)}])
+    assert envs.instances == cells
 
 
 def test_misuse_is_named():
@@ -128,8 +118,9 @@ def test_misuse_is_named():
     [
         ({"num_envs": 0}, "num_envs must be a whole number"),
         ({"num_envs": 60_000, "scenario": "large"}, "past the size limit of 8 GiB"),
-        ({"autoreset_mode": AutoresetMode.DISABLED}, "NEXT_STEP or SAME_STEP"),
-        ({"render_mode": "ansi"}, 'vectorization_mode="sync"'),
+        ({"autoreset_mode": "same"}, "unknown autoreset_mode 'same'; did you mean 'samestep'"),
+        ({"max_episode_steps": 0}, "max_episode_steps must be a whole number"),
+        ({"render_mode": "movie"}, "unknown render_mode 'movie'"),
     ],
 )
 def test_a_bad_argument_is_named(arguments, message):

@@ -12,7 +12,8 @@ from gymnasium.error import ResetNeeded
 from gymnasium.utils.env_checker import data_equivalence
 from scipy import stats
 
-from d2du_env import D2DUDutyCycleEnv, D2DUEnv, DutyCycle, generate, score, violations
+from d2du_agents import METHODS, make_policy
+from d2du_env import D2DUDutyCycleEnv, D2DUEnv, DutyCycle, Shortlist, generate, score, violations
 
 SHORT = {"cycles": 2, "cycle_subframes": 4, "rounds": 3}
 
@@ -100,6 +101,47 @@ def test_the_spaces_are_those_of_one_subframe(observation):
         single.observation_space,
         single.action_space,
     )
+
+
+def test_v1_is_v0_with_a_clock():
+    settings = {"scenario": "small", "rounds": 2, "cycles": 2, "cycle_subframes": 4}
+    old, new = (gym.make(f"D2DU-DutyCycle-v{n}", adaptation="csat", **settings) for n in (0, 1))
+    expected, outcome, done = old.reset(seed=3), new.reset(seed=3), False
+    while not done:
+        observation, *_, info = outcome
+        clock = dict(zip(D2DUDutyCycleEnv.CLOCK_FEATURES, observation.pop("clock"), strict=True))
+        assert data_equivalence(outcome, expected, exact=True)
+        index, kind = info["subframe"], info["subframe_kind"]
+        assert clock == pytest.approx(
+            {"sensing": 0, "reserved": 0, "transmission": 0}
+            | {"duty_cycle": info["duty_cycle"], "cycle_done": index % 4 / 4}
+            | {"episode_done": index / 8, "log10_subframes_left": np.log10(8 - index)}
+            | {kind: 1}
+        )
+        action = best_gain(observation, info)
+        expected, outcome = old.step(action), new.step(action)
+        done = outcome[2]
+    assert index == 7
+
+
+@pytest.mark.parametrize("wrapper", [gym.Wrapper, Shortlist])
+def test_v1_shows_the_episodes_length_from_the_first_step_in_one_space(wrapper):
+    short, long = (wrapper(gym.make("D2DU-DutyCycle-v1", cycles=count)) for count in (1, 3))
+    assert short.observation_space == long.observation_space
+    assert short.reset(seed=0)[0]["clock"][-1] < long.reset(seed=0)[0]["clock"][-1]
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_every_method_plays_v1_as_it_plays_v0(method):
+    objectives, options = [], {"iterations": 200} if method in ("go", "anneal") else {}
+    for version in (0, 1):
+        env = gym.make(
+            f"D2DU-DutyCycle-v{version}", scenario="small", cycles=1, cycle_subframes=4, strict=True
+        ).unwrapped
+        predict = make_policy(method, env, **options).predict
+        info = play(env, choose=lambda observation, _, predict=predict: predict(observation)[0])[1]
+        objectives.append(info["objective"])
+    assert objectives[0] == objectives[1] > 0
 
 
 def test_draws_depend_on_neither_actions_nor_prices_nor_the_duty_cycle():

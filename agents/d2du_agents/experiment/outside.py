@@ -4,6 +4,7 @@ import io
 import os
 import sys
 import tempfile
+import warnings
 import zipfile
 from collections.abc import Callable, Iterator
 from contextlib import suppress
@@ -14,12 +15,17 @@ from pathlib import Path
 from typing import Any, Self
 
 import gymnasium as gym
+from gymnasium.wrappers import FilterObservation, FlattenObservation
 
 from d2du_agents.experiment.specs import imported
 from d2du_agents.experiment.stored import digest
 from d2du_env import FlatObservation, Shortlist
 
 MAX_FILE_BYTES = 2**30
+_NORMALIZED = (
+    "it was trained behind VecNormalize but plays raw observations here; if those were "
+    "normalised, give a factory whose predict applies the statistics"
+)
 
 
 @dataclass(frozen=True)
@@ -66,6 +72,8 @@ class OutsideAgent:
         if not isinstance(wanted, gym.Space):
             return env, policy
         actions = getattr(policy, "action_space", env.action_space)
+        if getattr(policy, "_last_original_obs", None) is not None:  # only VecNormalize sets it
+            warnings.warn(_NORMALIZED, stacklevel=1)
 
         def fitting(env: gym.Env) -> gym.Env | None:
             views = _views(env, wanted, actions)
@@ -92,15 +100,22 @@ class OutsideAgent:
 
 def _views(env: gym.Env, wanted: gym.Space, actions: Any) -> Iterator[gym.Env]:
     """`env` behind each of the wrappers that an agent may have been trained with."""
-    inner = [env] if actions == env.action_space else []
-    with suppress(AttributeError, TypeError, ValueError):  # no shortlist has these actions
-        inner.append(Shortlist(env, int(actions.n) - 1))
+    bases, inner = [env], []
+    if "clock" in (names := list(getattr(env.observation_space, "spaces", ()))):
+        bases.append(FilterObservation(env, [name for name in names if name != "clock"]))
+    for base in bases:
+        inner += [base] if actions == env.action_space else []
+        with suppress(AttributeError, TypeError, ValueError):  # no shortlist has these actions
+            inner.append(Shortlist(base, int(actions.n) - 1))
     entries: Any = wanted.spaces if isinstance(wanted, gym.spaces.Dict) else {}
     for view in inner:
         yield view
-        yield gym.wrappers.FlattenObservation(view)
+        yield FlattenObservation(view)
+        if entries and set(entries) < set(getattr(view.observation_space, "spaces", ())):
+            yield FilterObservation(view, list(entries))
         for vector, mask in permutations(entries) if len(entries) == 2 else ():
-            yield FlatObservation(view, vector, mask, mask_dtype=entries[mask].dtype)
+            with suppress(TypeError):  # it needs a dict of observations
+                yield FlatObservation(view, vector, mask, mask_dtype=entries[mask].dtype)
 
 
 def outside_agent(source: Any, *, allow_pickle: bool) -> OutsideAgent:
