@@ -88,7 +88,10 @@ def doubt_gains(gain: np.ndarray, scenario: Scenario, unit: str) -> Iterator[str
     direct_db = np.median(_db(np.diagonal(gain, axis1=1, axis2=2)))
     weak_db, strong_db = np.percentile(heard_db, [10, 90])
     # A scenario that is vast, or loses nothing in the first metre, explains extreme gains.
-    is_usual = scenario.n_users >= 4 and scenario.cell_radius_m <= 1e3 and scenario.gain_db < -25
+    is_usual = scenario.n_users >= 4 and scenario.cell_radius_m <= 500 and scenario.gain_db < -25
+    carrier_hz = min(scenario.licensed_carrier_hz, scenario.unlicensed_carrier_hz, 2e9)
+    first_metre_db = -32.4 - 20 * np.log10(carrier_hz / 1e9)  # in free space
+    is_too_strong = direct_db > first_metre_db + 2.5 and scenario.d2d_radius_m >= 5
     typical = f"a typical direct link has a gain of {direct_db:.0f} dB"
     if "db" in unit and abs(heard_db).max() < 1:
         yield "every gain is within 1 dB of 0; are the numbers powers or amplitudes, not in dB?"
@@ -99,7 +102,7 @@ def doubt_gains(gain: np.ndarray, scenario: Scenario, unit: str) -> Iterator[str
         )
     elif (gain == 1).any():
         yield f"some links have a gain of exactly 0 dB, which no path gives; {MISSING_LINK}"
-    elif is_usual and direct_db > -36 and weak_db > -70:
+    elif is_usual and is_too_strong and weak_db > -70:
         cause = "10 log10 of amplitudes" if "db" in unit else "amplitudes, not powers"
         yield f"{typical}, more than free space gives at 1 m; are these {cause}?"
     elif is_usual and _db(0) < direct_db < -100 and strong_db < -150:
@@ -145,8 +148,9 @@ def _doubt_powers(cell: Instance) -> Iterator[str]:
         )
     if 1 < (bandwidth_hz := cell.bandwidth_hz.max()) < _MIN_BANDWIDTH_HZ:
         yield f"bandwidth_hz is {bandwidth_hz:g}, under 1 kHz; is it in kHz or MHz?"
+    most_mw = 0.3 if cell.n_users >= 4 else 10  # a few users may all stand close together
     for name in ("received_mw", "wifi_mw"):
-        if (power_mw := np.median(getattr(cell, name)[-1])) > 0.1:
+        if (power_mw := np.median(getattr(cell, name)[-1])) > most_mw:
             yield (
                 f"{name} is typically {power_mw:.3g} mW, more than any path lets through; "
                 "is it a loss in dB, dBm without its sign, or normalised unlike noise_mw?"
@@ -155,7 +159,7 @@ def _doubt_powers(cell: Instance) -> Iterator[str]:
 
 def _doubt_axes(cell: Instance) -> str | None:
     received_mw, n_lte = cell.received_mw, cell.n_lte
-    if cell.n_subchannels == cell.n_users >= 4:
+    if cell.n_subchannels == cell.n_users and cell.n_d2d >= 4:
         corner_db = _db(received_mw[-64:, -64:, -64:])
         ours, *others = (_diagonal_lead_db(corner_db, *axes) for axes in ((1, 2), (0, 1), (0, 2)))
         if max(others) > max(ours, 0) + 10:

@@ -58,6 +58,11 @@ def save_scenario(path: FilePath, scenario: Scenario, *, overwrite: bool = False
     settings = dict(as_scenario(scenario))
     if settings.pop("path_loss") is not None:
         raise ValueError(_PATH_LOSS)
+    if not isinstance(settings["channel_model"], str):
+        raise ValueError(
+            "channel_model is a Python object, which a TOML file cannot hold; "
+            "set it after loading with scenario.replace(channel_model=...)"
+        )
     # JSON and TOML spell finite numbers and plain strings alike.
     entries = [
         f"# {Scenario.model_fields[name].description}\n{name} = {json.dumps(value)}\n"

@@ -32,6 +32,17 @@ RIGHT = [
     Scenario(cell_radius_m=3000, d2d_radius_m=500, path_loss_exponent=3.5, shadowing_db=0),
     Scenario(licensed_bandwidth_hz=15e3, unlicensed_bandwidth_hz=160e6, noise_figure_db=0),
     Scenario(gain_db=0, path_loss_exponent=4),
+    Scenario(n_lte=4, n_d2d=0, cell_radius_m=1000, path_loss_exponent=4, fading="flat"),
+    Scenario.preset("indoor", cell_radius_m=5, d2d_radius_m=2, licensed_carrier_hz=7e8),
+    Scenario.preset("indoor", fading="none", n_unlicensed=22),
+    Scenario(channel_model="umi", licensed_carrier_hz=28e9, unlicensed_carrier_hz=60e9),
+    Scenario(shadowing_db=0, fading="none"),
+    *(
+        Scenario.preset(preset, channel_model=model, fading=fading)
+        for preset in ("small", "paper")
+        for model in ("uma", "umi")
+        for fading in ("per_subchannel", "none")
+    ),
 ]
 
 
@@ -126,6 +137,17 @@ GAIN = gains_of(CELL, Scenario())[0]
 def test_a_slip_in_gains_is_named(gains, unit, cause):
     with pytest.warns(UserWarning, match=cause):
         instance_from_gains(gains, "paper", axes="tx,rx", unit=unit)
+
+
+@pytest.mark.parametrize("model", ["uma", "umi", "inh"])
+@pytest.mark.parametrize("fading", ["per_subchannel", "none"])
+def test_slips_are_named_under_the_standard_models_too(model, fading):
+    preset = "indoor" if model == "inh" else "paper"
+    scenario = Scenario.preset(preset, channel_model=model, fading=fading)
+    gain = gains_of(generate(scenario, 0), scenario)
+    for gains, cause in [(gain.swapaxes(1, 2), "axes swapped"), (gain**0.5, "not powers")]:
+        with pytest.warns(UserWarning, match=cause):
+            instance_from_gains(gains, scenario, axes="subchannel,tx,rx", unit="power")
 
 
 @pytest.mark.parametrize(

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from d2du_env import Scenario, load_scenario, save_scenario
+from d2du_env import ChannelModel, PathLoss, Scenario, load_scenario, save_scenario
 
 UNUSUAL = Scenario.preset("small", wifi_sensitivity=1e-7, gain_db=-100 / 3, fading="flat")
 
@@ -63,3 +63,15 @@ def test_a_path_loss_function_is_not_dropped_silently(tmp_path):
     with pytest.raises(ValueError, match="path_loss is a Python function"):
         save_scenario(tmp_path / "cell.toml", Scenario(path_loss=np.log10))
     assert not list(tmp_path.iterdir())
+
+
+def test_a_users_own_channel_model_is_not_saved(tmp_path):
+    class Fixed(ChannelModel):
+        def path_loss(self, links, rng):
+            return PathLoss(80.0)
+
+    with pytest.raises(ValueError, match="channel_model is a Python object"):
+        save_scenario(tmp_path / "cell.toml", Scenario(channel_model=Fixed()))
+    assert not list(tmp_path.iterdir())
+    save_scenario(tmp_path / "cell.toml", Scenario.preset("indoor"))
+    assert load_scenario(tmp_path / "cell.toml") == Scenario.preset("indoor")
