@@ -6,8 +6,7 @@ from d2du_env._checks import Settings, one_of, seeded_rng, whole_number
 from d2du_env.envs.base import AllocationEnv, episodes_of
 from d2du_env.envs.native_vector import NativeVectorEnv, own_entry
 from d2du_env.envs.source import CellSource
-from d2du_env.files.arrays import open_arrays
-from d2du_env.files.gain_files import GainStack, read_gains, write_cells
+from d2du_env.files.gain_files import GainStack, open_gain_file, read_gains, write_cells
 from d2du_env.files.npz import read_npz
 from d2du_env.radio.arrays import frozen_array
 from d2du_env.radio.scenario import PRESETS

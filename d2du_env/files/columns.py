@@ -22,9 +22,10 @@ _KINDS = {
     "ap": "ap wifi wifiap accesspoint wifiaccesspoint wlan wlanap wap hotspot",
     "bs": "bs basestation enb enodeb gnb gnodeb bts mbs macrobs",
 }
+NAME_COLUMNS = ("device", "node", "name", "label", "nodeid", "deviceid", "ueid", "userid", "id")
 _LABELS = {  # the likelier spellings first
     "kind": "kind type nodetype devicetype usertype uetype linktype role class category "
-    "device node name label id",
+    + " ".join(NAME_COLUMNS),
     "pair": "pair pairid link linkid",
 }
 _UNIT_OF, _KIND_OF = (
@@ -32,17 +33,21 @@ _UNIT_OF, _KIND_OF = (
     for table in (_UNITS, _KINDS)
 )
 _RECEIVER = "rx|receiver|destination|dest|dst"
-_PLAIN_WORDS = "tx|transmitter|source|src|d2d|gps|pos|position|coord|coordinate|loc|location"
-_FILLER = f"(?:{_RECEIVER}|{_PLAIN_WORDS})*"
+_USER = "cue|ue|user"
+_PLAIN_WORDS = "tx|transmitter|source|src|d2d|due|node|device|gps|utm|pos|position|coord|coordinate"
+_FILLER = f"(?:{_RECEIVER}|{_USER}|{_PLAIN_WORDS}|loc|location)*"
 _COORDINATE = re.compile(
     rf"{_FILLER}(?:(?P<x>x|east|easting)|(?P<y>y|north|northing)"
     rf"|(?P<lon>lon|long|lng|longitude)|(?P<lat>lat|latitude)){_FILLER}"
     rf"(?:(?:in)?(?P<unit>{'|'.join(_UNIT_OF)}))?"
 )
+_NUMBER = re.compile(r"(d2d)|([0-9]+)")
 _MEANINGFUL = re.compile(
     r"\b(z|zm|h|alt|p?tx ?p|ptx|pt|dbm?|dbi|mw|[kmg]?hz|snr|sinr|rssi|rsrp|v[xy]|range|rate)\b"
-    r"|height|altitude|elev|floor|power|pwr|eirp|gain|loss|noise|antenna|azimuth|tilt|heading"
-    r"|freq|band|channel|radius|speed|veloc|traffic|demand|weight|priority"
+    r"|\b(x|y|lat|lon|t|time|timestamp|timestep|step|frame|slot|drop|snapshot|cell)\b"
+    r"|latitude|longitude|height|altitude|elev|floor|power|pwr|eirp|gain|loss|noise|antenna"
+    r"|azimuth|tilt|heading|freq|band|channel|radius|speed|veloc"
+    r"|traffic|demand|weight|priority"
 )
 
 
@@ -77,14 +82,24 @@ def find_columns(header: list[str]) -> dict[str, list[Column]]:
 
 def looks_meaningful(title: str) -> bool:
     """Whether a column would change the channel, had we a use for it."""
-    words = re.sub(r"[\W_]+", " ", title.casefold())
+    words = re.sub(r"[\W_]+|(?<=[a-z])(?=[A-Z][a-z]|[XYZ]$)", " ", title).casefold()
     is_coordinate = find_columns([title]).keys() - _LABELS.keys()
     return bool(is_coordinate or _MEANINGFUL.search(words))
 
 
 def kind_of(text: str) -> str | None:
     """`AP`, `Wi-Fi AP` and `ap 2` are all `ap`."""
-    return _KIND_OF.get(key(text).rstrip("0123456789"))
+    return _KIND_OF.get(_NUMBER.sub(lambda match: match[1] or "", key(text)))
+
+
+def number_in(text: str) -> str:
+    """The 3 of `tx3` or `D2D_3_Tx`."""
+    return "".join(match[2] or "" for match in _NUMBER.finditer(key(text)))
+
+
+def names_users(title: str) -> bool:
+    """As `ue_x` does."""
+    return bool(re.match(_USER, key(title)))
 
 
 def unit_of(text: str) -> str | None:

@@ -2,16 +2,17 @@
 
 import re
 import tempfile
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
 from d2du_env._checks import one_of
-from d2du_env.files import gains, instances, physics
+from d2du_env.files import gains, instances, matrix, physics
 from d2du_env.files.arrays import open_arrays, read_numbers
-from d2du_env.files.common import StoredArray
+from d2du_env.files.common import StoredArray, naming
 from d2du_env.radio import limits
 from d2du_env.radio.instance import Instance
 
@@ -31,10 +32,23 @@ class GainStack(NamedTuple):
         return n_sharing if n_sharing > 1 else 0
 
 
+@contextmanager
+def open_gain_file(path: Path) -> Iterator[dict[str, StoredArray]]:
+    """A file of arrays, or a table as one array that is named for the file."""
+    if path.suffix.lower() in matrix.SUFFIXES:
+        with naming(path):
+            array = matrix.read_matrix(path)
+            kind = "complex" if np.iscomplexobj(array) else "real"
+            yield {path.stem: StoredArray(array.shape, kind, lambda: array)}
+    else:
+        with open_arrays(path) as arrays:
+            yield arrays
+
+
 def read_gains(path: Path, axes: str, variables: dict[str, str], first: int | None) -> GainStack:
     """`variables` names the file's array for `gains`, and for any other argument."""
     names = gains.axis_names(axes, ("cell", *gains.AXES))
-    with open_arrays(path) as found:
+    with open_gain_file(path) as found:
         stored = {argument: _find(found, name) for argument, name in variables.items()}
         if stored["gains"].kind not in ("real", "complex"):
             read_numbers(variables["gains"], stored["gains"])  # raises, with the remedy

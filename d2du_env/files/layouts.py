@@ -1,9 +1,9 @@
 """Device positions from a table: in metres or other lengths, or as latitude and longitude."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from itertools import islice
+from itertools import chain, islice
 from typing import NamedTuple
 
 import numpy as np
@@ -11,14 +11,14 @@ import numpy as np
 from d2du_env.files import columns, physics
 from d2du_env.files.columns import DEGREES, METRES
 from d2du_env.files.common import FilePath, naming
-from d2du_env.files.sheets import Spreadsheet, find_tables, parse_number
+from d2du_env.files.sheets import NoHeader, Record, Spreadsheet, find_tables, parse_number
 from d2du_env.radio import limits
 from d2du_env.radio.placement import Layout
 
 _POSITION, _RECEIVER = ("x", "y"), ("rx_x", "rx_y")
 _MAX_ROWS = 2 * limits.MAX_USERS + limits.MAX_ACCESS_POINTS + 1
 _BLANKS = ("", "-", "—", "na", "n/a", "#n/a", "nan", "none", "null")  # as programs write "nothing"
-_WANTED = "the columns kind, x_m and y_m (or x and y, or lat and lon)"
+_WANTED = "the columns x_m and y_m (or x and y, or lat and lon)"
 _COMPASS = {"x": {"e": 1, "w": -1}, "y": {"n": 1, "s": -1}}
 _EARTH_RADIUS_M, _ECCENTRICITY_SQUARED = 6_378_137.0, 6.694_379_990_14e-3  # WGS 84
 _MAX_PROJECTED_M = 1e5  # a flat map is 4 m short at this distance
@@ -32,14 +32,17 @@ class _Line(NamedTuple):
 def load_layout(path: FilePath) -> Layout:
     """Read a CSV or .xlsx table with one device a row: `lte`, `d2d`, `ap` or the origin, `bs`."""
     with naming(path):
-        sheet, *other_sheets = find_tables(path, _is_header, _WANTED)
+        try:  # a title may read like a header in other spellings, so our own go first
+            sheet, *other_sheets = find_tables(path, _is_own_header, _WANTED)
+        except NoHeader:
+            sheet, *other_sheets = find_tables(path, _is_header, _WANTED)
         table = _DeviceTable(sheet)
         layout = table.layout()
     notes = [f"read the sheet {sheet.name!r}, not {other.name!r}" for other in other_sheets]
     if table.unused:
         notes.append(
-            f"not used: {', '.join(table.unused)}; a layout gives only positions on the ground, "
-            "and the scenario sets everything else"
+            f"not used: {', '.join(table.unused)}; a layout is positions on the ground at one "
+            "moment, around the origin or a bs row, and the scenario sets everything else"
         )
     n_lte = len(layout.lte_xy_m)
     tx_xy_m = np.vstack([layout.lte_xy_m, layout.d2d_tx_xy_m])
@@ -48,15 +51,25 @@ def load_layout(path: FilePath) -> Layout:
     return layout
 
 
+def _is_own_header(cells: list[str]) -> bool:
+    return {*map(columns.key, cells)} >= {"kind", "xm", "ym"}
+
+
 def _is_header(cells: list[str]) -> bool:
-    roles = columns.find_columns(cells).keys()
-    return roles >= {*_POSITION} and ("kind" in roles or roles >= {*_RECEIVER})
+    return columns.find_columns(cells).keys() >= {*_POSITION}
 
 
 class _DeviceTable:
     def __init__(self, sheet: Spreadsheet) -> None:
+        found, rows = columns.find_columns(sheet.header), sheet.rows()
+        first_rows = list(islice(rows, _MAX_ROWS))
+        kinds = (columns.kind_of(row[found["kind"][0].place]) for _, row in first_rows)
+        if _is_own_header(sheet.header) and "d2d" not in kinds:
+            for role in found.keys() & {*_RECEIVER}:  # with no pair, dest_x may mean anything
+                if columns.key(found[role][0].title) != columns.key(f"{role}_m"):
+                    del found[role]
         self._columns = {}
-        for role, (column, *twins) in columns.find_columns(sheet.header).items():
+        for role, (column, *twins) in found.items():
             if twins and role != "pair":
                 raise ValueError(
                     f"the header has two columns named {column.title} and {twins[0].title}, "
@@ -65,9 +78,13 @@ class _DeviceTable:
             self._columns[role] = column
         self._units = {role: column.unit for role, column in self._columns.items()}
         self.unused: dict[str, None] = {}  # titles, in order
-        self._lines = list(islice(self._device_lines(sheet), _MAX_ROWS + 1))
+        lines = self._device_lines(sheet, chain(first_rows, rows))
+        self._lines = list(islice(lines, _MAX_ROWS + 1))
         if len(self._lines) > _MAX_ROWS:
-            raise ValueError(f"the file has more rows than the limit of {_MAX_ROWS:,}")
+            raise ValueError(
+                f"the file has more rows than the limit of {_MAX_ROWS:,}; "
+                "if it is a trace over time, keep one moment"
+            )
         values = (line.cells[role] for line in self._lines for role in (*_POSITION, *_RECEIVER))
         self._decimal_mark = sheet.decimal_mark(_split_suffix(text)[0] for text in values)
         self._in_degrees: bool | None = None  # known after the first coordinate
@@ -93,14 +110,14 @@ class _DeviceTable:
             access_point_xy_m=self._metres([(line, _POSITION) for line in lines["ap"]], origin),
         )
 
-    def _device_lines(self, sheet: Spreadsheet) -> Iterator[_Line]:
+    def _device_lines(self, sheet: Spreadsheet, rows: Iterable[Record]) -> Iterator[_Line]:
         used = {column.place for column in self._columns.values()}
         meaningful = {
             place: title
             for place, title in enumerate(sheet.header)
             if place not in used and columns.looks_meaningful(title)
         }
-        for number, row in sheet.rows():
+        for number, row in rows:
             cells = {role: row[column.place] for role, column in self._columns.items()}
             line = _Line(number, dict.fromkeys(("pair", *_RECEIVER), "") | cells)
             cells.pop("pair", None)
@@ -108,7 +125,8 @@ class _DeviceTable:
             is_header = [*map(columns.key, titles)] == [*map(columns.key, cells.values())]
             if all(columns.unit_of(cells[role]) for role in _POSITION):
                 self._read_units(line)
-            elif any(cells.values()) and not is_header:
+            elif any(cell.strip("-") for cell in cells.values()) and not is_header:
+                sheet.refuse_overflow(number, row)
                 self.unused |= {title: None for place, title in meaningful.items() if row[place]}
                 yield line
 
@@ -120,19 +138,27 @@ class _DeviceTable:
     def _lines_by_kind(self) -> dict[str, list[_Line]]:
         kinds = ("lte", "d2d", "d2d_tx", "d2d_rx", "ap", "bs")
         lines: dict[str, list[_Line]] = {kind: [] for kind in kinds}
-        # Without kinds, rows of a transmitter and a receiver are D2D pairs.
-        title = self._columns["kind"].title if "kind" in self._columns else "id"
-        is_label = columns.key(title) in ("id", "name", "label")
-        all_pairs = is_label and not any(
-            columns.kind_of(line.cells.get("kind", "")) for line in self._lines
-        )
+        only_kind = self._kind_of_every_row()
         for line in self._lines:
-            kind = "d2d" if all_pairs else columns.kind_of(line.cells["kind"])
+            kind = only_kind or columns.kind_of(line.cells["kind"])
             if kind is None:
                 with self._at(line, "kind"):
                     raise ValueError(f"{line.cells['kind'][:40]!r} is not lte, d2d, ap or bs")
             lines[kind].append(line)
         return lines
+
+    def _kind_of_every_row(self) -> str | None:
+        """What the header implies, in a table that names no kinds."""
+        if "kind" in self._columns and (
+            columns.key(self._columns["kind"].title) not in columns.NAME_COLUMNS
+            or any(columns.kind_of(line.cells["kind"]) for line in self._lines)
+        ):
+            return None
+        if self._columns.keys() >= {*_RECEIVER}:
+            return "d2d"
+        if columns.names_users(self._columns["x"].title):
+            return "lte"
+        raise ValueError("no column says what each device is; add kind, with lte, d2d, ap or bs")
 
     def _pairs(self, lines: dict[str, list[_Line]]) -> list[tuple[_Line, _Line]]:
         """The rows of each pair's transmitter and receiver, which are usually one row."""
@@ -192,8 +218,9 @@ class _DeviceTable:
         value = parse_number(text, self._decimal_mark)
         if sign := _COMPASS[role[-1]].get(columns.key(suffix)):
             value, suffix = sign * abs(value), DEGREES
-        # A receiver's column that names no unit has that of its transmitter's.
-        unit = self._unit(role, suffix) or self._units[role[-1]] or "m"
+        # A column that names no unit has that of its transmitter's, or of the other axis.
+        units = [self._unit(role, suffix), *map(self._units.get, (role[-1], *_POSITION))]
+        unit = next(filter(None, units), "m")
         if self._in_degrees not in (None, unit == DEGREES):
             raise ValueError("the table mixes degrees and lengths")
         self._in_degrees = unit == DEGREES
@@ -230,7 +257,7 @@ def _split_suffix(text: str) -> tuple[str, str]:
 
 def _pair_label(line: _Line) -> str:
     """What ties a d2d_rx row to its d2d_tx row. Rows that have none pair up in order."""
-    return line.cells["pair"] or re.sub(r".*[^0-9]", "", line.cells["kind"])
+    return line.cells["pair"] or columns.number_in(line.cells["kind"])
 
 
 def _project_m(lon_lat: np.ndarray, origin: np.ndarray | None) -> np.ndarray:

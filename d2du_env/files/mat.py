@@ -121,7 +121,8 @@ def _variables(file: BinaryIO, order: str) -> Iterator[tuple[str, StoredArray]]:
         reopen = partial(_Stream, file, order, start + _TAG_BYTES * packed, end, packed)
         stream = reopen()
         stream.tag()
-        yield from _arrays(stream, reopen, ())
+        # MATLAB keeps its objects' data in a variable with no name.
+        yield from (entry for entry in _arrays(stream, reopen, ()) if entry[0])
         start = end
 
 

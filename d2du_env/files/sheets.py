@@ -29,7 +29,8 @@ _NUMBERS = {  # by decimal mark; the other mark, a space or an apostrophe may gr
     for mark, other in (".,", ",.")
 }
 
-_Records = Iterator[tuple[int, list[str]]]  # numbered as a spreadsheet shows them, from 1
+Record = tuple[int, list[str]]  # numbered as a spreadsheet shows it, from 1
+_Records = Iterator[Record]
 
 
 class Spreadsheet(NamedTuple):
@@ -39,20 +40,22 @@ class Spreadsheet(NamedTuple):
     name: str = ""  # of a workbook's sheet
 
     def rows(self) -> _Records:
-        """Those under the header, each as long as it, without comments and empty rows."""
+        """Those under the header, each at least as long as it, without comments and empty rows."""
         width = len(self.header)
         for number, record in self.records:
             if not any(record):  # a spreadsheet may add a million of these
                 continue
             cells = [tidy(cell) for cell in record]
-            if cells[0].startswith("#") and not any(map(_readings, cells[1:])):
+            if cells[0].startswith("#") and not any(map(is_number, cells[1:])):
                 continue
-            if self.separator in (",", " ") and any(cells[width:]):
-                raise ValueError(
-                    f"row {number} has more values than the header has columns; a value that "
-                    f"holds a {self.separator!r}, such as a decimal comma, needs quotes"
-                )
-            yield number, (cells + [""] * width)[:width]
+            yield number, cells + [""] * (width - len(cells))
+
+    def refuse_overflow(self, number: int, cells: list[str]) -> None:
+        if self.separator in (",", " ") and any(cells[len(self.header) :]):
+            raise ValueError(
+                f"row {number} has more values than the header has columns; a value that "
+                f"holds a {self.separator!r}, such as a decimal comma, needs quotes"
+            )
 
     def decimal_mark(self, values: Iterable[str]) -> str | None:
         """The mark that settles values such as 1,234, if the file's `values` show which it is."""
@@ -66,14 +69,25 @@ class Spreadsheet(NamedTuple):
         return "," if self.separator == ";" else "."
 
 
+class NoHeader(ValueError):
+    pass
+
+
+def read_sheets(path: FilePath) -> list[Spreadsheet]:
+    """A workbook's visible sheets, or a text file as split at each usual separator."""
+    with Path(path).open("rb") as file:
+        if file.read(4) == b"PK\x03\x04":
+            return _workbook_sheets(path)
+    text = read_text(path)
+    return [Spreadsheet([], _csv_records(text, separator), separator) for separator in _SEPARATORS]
+
+
 def find_tables(
     path: FilePath, is_header: Callable[[list[str]], bool], wanted: str
 ) -> list[Spreadsheet]:
     """The table of a CSV file, or those of a workbook's visible sheets. There is at least one."""
-    with Path(path).open("rb") as file:
-        is_workbook = file.read(4) == b"PK\x03\x04"
     tables, likeliest, most_names = [], [], 0.0
-    for source in _workbook_sheets(path) if is_workbook else _csv_dialects(read_text(path)):
+    for source in read_sheets(path):
         for _, record in islice(source.records, _MAX_TITLE_ROWS + 1):
             cells = [tidy(cell) for cell in record] if any(record) else []
             if is_header(cells):
@@ -83,12 +97,16 @@ def find_tables(
             n_names = sum(map(bool, cells)) * (0.01 if source.separator == " " else 1)
             if n_names > most_names:
                 likeliest, most_names = cells, n_names
-        if tables and not is_workbook:
+        if tables and source.separator:
             break
     if not tables:
         found = ", ".join(repr(cell[:20]) for cell in [*filter(None, likeliest)][:20]) or "none"
-        raise ValueError(f"found no header row with {wanted}; the columns found are {found}")
+        raise NoHeader(f"found no header row with {wanted}; the columns found are {found}")
     return tables
+
+
+def is_number(text: str) -> bool:
+    return any(pattern.fullmatch(text) for pattern in _NUMBERS.values())
 
 
 def parse_number(text: str, decimal_mark: str | None) -> float:
@@ -121,10 +139,6 @@ def _readings(text: str) -> dict[str, float]:
         for mark, pattern in _NUMBERS.items()
         if pattern.fullmatch(text)
     }
-
-
-def _csv_dialects(text: str) -> Iterator[Spreadsheet]:
-    return (Spreadsheet([], _csv_records(text, separator), separator) for separator in _SEPARATORS)
 
 
 def _csv_records(text: str, separator: str) -> _Records:

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import h5py
 import numpy as np
+import pandas as pd
 import pytest
 from writers import FORMATS, write
 
@@ -127,6 +128,46 @@ def test_plain_hdf5_keeps_its_order_of_axes(d2du):
         file["input/G"] = GAIN
     d2du("import data.h5 --variable input/G --axes subchannel,tx,rx --unit power")
     assert_same_channels(load_instances("data-cells"), CELLS[:1])
+
+
+LOSS_DB = IN_UNIT["loss_db"][0]
+NAMES = [f"user {number}" for number in range(9)]
+TABLES = {
+    "numpy.txt": lambda path: np.savetxt(path, LOSS_DB, header="Run 3 at 2 GHz"),
+    "plain.csv": lambda path: np.savetxt(path, LOSS_DB, delimiter=","),
+    "pandas.csv": pd.DataFrame(LOSS_DB).to_csv,
+    "header.csv": lambda path: pd.DataFrame(LOSS_DB).to_csv(path, index=False),
+    "german.csv": lambda path: pd.DataFrame(LOSS_DB, NAMES, NAMES).to_csv(
+        path, sep=";", decimal=",", encoding="utf-16"
+    ),
+    "book.xlsx": lambda path: pd.DataFrame(LOSS_DB, range(1, 10), range(1, 10)).to_excel(
+        path, startrow=2, startcol=1
+    ),
+}
+
+
+@pytest.mark.parametrize("name", TABLES)
+def test_a_table_is_imported_without_its_labels(d2du, name):
+    TABLES[name](name)
+    d2du(f"import {name} --axes tx,rx --unit loss_db --out cell.npz")
+    np.testing.assert_allclose(load_instance("cell.npz").received_mw[0], CELLS[0].received_mw[0])
+
+
+def test_a_table_may_hold_complex_gains_and_missing_links_but_no_gaps(d2du):
+    command = "import G.csv --axes tx,rx --out cell.npz --overwrite --unit"
+    for text, unit in [("6e-4-8e-4i,0\n1e-5,(0+1e-3j)", "amplitude"), ("-60 -Inf\n-100 -60", "db")]:
+        Path("G.csv").write_text(text)
+        d2du(f"{command} {unit}")
+        received_mw = load_instance("cell.npz").received_mw[0]
+        np.testing.assert_allclose(received_mw, [[1e-5, 0], [1e-9, 1e-5]])
+    for text, message in [
+        ("60,90,91\n92,,93\n94,95,60", "row 2, column 2: it is empty"),
+        ("a,60,90,91\nb,n/a,?,93\nc,94,95,60", "row 2, column 2: 'n/a' is not a number"),
+        (",b,a\na,90,60\nb,61,92", "the rows and the columns name the users in different"),
+        ("a,60,90,150\nb,92,61,153\nTotal,152,151,303", "row 3 holds totals"),
+    ]:
+        Path("G.csv").write_text(text)
+        assert f"G.csv: {message}" in d2du(f"{command} loss_db", status=2)
 
 
 def test_the_command_says_what_it_assumed_and_its_next_step_works(d2du):

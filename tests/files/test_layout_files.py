@@ -51,6 +51,9 @@ SAME = {
     "a row for each end": "kind,x,y\nd2d_tx,140,-15.5\nlte,120.5,-40\nD2D Rx,151.5,-9\n"
     + "ap,170,20.125\nlte,-210,0.25",
     "title": "Campus; survey, 2024\n\n" + EUROPEAN,
+    "title like a header": "type, x, y\n" + EUROPEAN,
+    "note beside the table": CLEAN + ",,,,,,surveyed in May\n",
+    "rule under the header": CLEAN.replace(HEADER, HEADER + "----,---,---,-,-\n"),
     "separator hint": "sep=;\n" + EUROPEAN,
     "empty rows": CLEAN.replace("\n", "\n,,,,\n\n , \n"),
     "extra columns": each_line(lambda line: f'id,{line},"a, b; c"'),
@@ -130,6 +133,7 @@ def test_the_file_shows_its_decimal_mark(load, text, expected):
         ("kind;x_m;y_m\nlte;1.200;0,5", "row 2, column x_m: '1.200' could be 1.2 or 1200"),
         ("A site survey of the campus\nkind;a;b\nlte;1;2", "columns found are 'kind', 'a', 'b'"),
         (CLEAN.replace("rx_y_m", "X_M"), "two columns named x_m"),
+        ("id,x,y\n1,5,5", "no column says what each device is"),
         (HEADER + "ap,1,2", "no lte or d2d row"),
         ("", "no header row"),
         (bytes(range(256)), "no header row"),
@@ -151,6 +155,7 @@ def test_a_bad_file_is_explained(load, content, message):
     [
         "kind,x_km,y_km,rx_x,rx_y\nd2d,0.1524,0,0.1524,0.03048",
         "kind,x,y,rx_x,rx_y\n,ft,ft,cm,cm\nd2d,500,0,15240,3048",
+        "kind,X (km),Y,rx_x,rx_y\nd2d,0.1524,0,0.1524,0.03048",
         "id,tx_x,tx_y,rx_x,rx_y\n7,152.4,0,152.4,30.48",
     ],
 )
@@ -165,6 +170,7 @@ def test_other_lengths_become_metres_and_pairs_need_no_kind(load, text):
     [
         "kind,pair,x,y\ntx,a,10,0\ntx,b,20,0\nrx,b,21,0\nrx,a,11,0",
         "kind,x,y\ntx1,10,0\ntx2,20,0\nrx2,21,0\nrx1,11,0",
+        "node,x,y\nD2D_1_Tx,10,0\nD2D_2_Tx,20,0\nD2D_2_Rx,21,0\nD2D_1_Rx,11,0",
         "kind,x,y\ntx,10,0\ntx,20,0\nrx,11,0\nrx,21,0",
     ],
 )
@@ -190,6 +196,17 @@ def test_columns_that_would_matter_are_named(load):
     text = "kind,x,y,Height (m),txPower_dBm,z,lat,notes,speed\nlte,30,40,1.5,23,0,48,roof,"
     with pytest.warns(UserWarning, match=r"not used: Height \(m\), txPower_dBm, z, lat;"):
         assert load(text) == Layout(lte_xy_m=[[30, 40]])
+
+
+def test_a_simulators_log_of_users_needs_no_kinds_and_its_other_columns_are_named(load):
+    with pytest.warns(UserWarning, match="not used: time_s, gnbX, gnb_y;"):
+        layout = load("time_s,ue_id,ue_x,ue_y,gnbX,gnb_y\n0,1,30,40,5,5")
+    assert layout == Layout(lte_xy_m=[[30, 40]])
+
+
+def test_without_pairs_a_destination_is_no_receiver(load):
+    with pytest.warns(UserWarning, match="not used: dest_x, dest_y;"):
+        assert load("kind,x_m,y_m,dest_x,dest_y\nlte,30,40,9,9") == Layout(lte_xy_m=[[30, 40]])
 
 
 def test_a_workbook_reads_like_its_csv(tmp_path):

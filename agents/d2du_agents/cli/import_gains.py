@@ -13,7 +13,7 @@ import tyro
 import d2du_env
 from d2du_agents.cli.flags import CellFlags, given, parse, shown_as
 from d2du_env import Instance, Layout, Scenario
-from d2du_env.support import GainStack, open_arrays, read_gains, whole_number, write_cells
+from d2du_env.support import GainStack, open_gain_file, read_gains, whole_number, write_cells
 
 _Name = Annotated[str | None, shown_as("NAME")]
 
@@ -23,7 +23,7 @@ class _Flags:
     """Turn channel gains into instance files. The scenario supplies powers, noise and limits."""
 
     file: tyro.conf.Positional[Path]
-    """An .npy, .npz, .mat or HDF5 file of gains, without transmit power. LTE users come first."""
+    """Gains without transmit power, LTE users first: .npy, .npz, .mat, HDF5, CSV or .xlsx."""
     variable: _Name = None
     """The array of gains. Leave it out to list the file's arrays."""
     axes: Annotated[str | None, shown_as("AXES")] = None
@@ -82,9 +82,9 @@ def main(arguments: Sequence[str]) -> None:
 def _variable(flags: _Flags) -> str | None:
     """The array to import. If the user named none, the file's arrays are listed."""
     wants_import = flags.axes is not None or flags.unit is not None
-    with open_arrays(flags.file) as arrays:
-        if flags.file.suffix.lower() == ".npy" and wants_import:
-            return next(iter(arrays))  # its one array has no name of its own
+    with open_gain_file(flags.file) as arrays:
+        if wants_import and flags.variable is None and list(arrays) == [flags.file.stem]:
+            return flags.file.stem  # as in .npy and CSV, whose one array has no name
         if flags.variable is not None:
             return flags.variable
         print(f"{flags.file} holds{':' if arrays else ' no arrays'}")
