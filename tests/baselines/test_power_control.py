@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy.ndimage import maximum_filter
 
 from d2du_agents import control_power, solve
 from d2du_env import Instance, Scenario, generate, score
@@ -73,22 +74,21 @@ def test_the_iterations_are_the_papers():
 @pytest.mark.parametrize(
     ("weights", "least_share"), [((1, 1), 0), ((1, 1, 1), 0), ((3, 1, 2), 0.1)]
 )
-def test_it_finds_a_local_maximum_that_is_usually_the_grids_best(weights, least_share):
+def test_it_finds_a_local_maximum_and_so_the_grids_best_if_there_is_one_peak(weights, least_share):
     n_links = len(weights)
     gains = 3 * np.random.default_rng(2).exponential(size=(100, n_links, n_links))
     power = control_power(*interference_channel(gains), weights=weights, least_share=least_share)
-    levels = np.meshgrid(*[np.linspace(least_share, 1, 21)] * n_links)
-    grid = np.stack(levels, axis=-1).reshape(-1, n_links)
-    of_best = []
+    grid = np.stack(np.meshgrid(*[np.linspace(least_share, 1, 21)] * n_links), axis=-1)
+    with_one_peak = []
     for gain, share in zip(gains, power.T, strict=True):
         found, on_grid = rates(gain, share) @ weights, rates(gain, grid) @ weights
         nearby = share + 1e-3 * (grid - share)
         assert found >= (rates(gain, nearby) @ weights).max() - 1e-8
-        assert found >= on_grid[-1] - 1e-12
-        of_best.append(found / on_grid.max())
-    assert power.min() == least_share
-    assert np.mean(np.array(of_best) > 1 - 1e-9) > 0.7
-    assert np.mean(of_best) > 0.93  # it is a local method
+        assert found >= on_grid.flat[-1] - 1e-12  # full power
+        if (on_grid == maximum_filter(on_grid, size=3, mode="nearest")).sum() == 1:
+            assert found == pytest.approx(on_grid.max(), rel=1e-3)
+            with_one_peak.append(share)
+    assert np.min(with_one_peak) == least_share
 
 
 @pytest.mark.parametrize("model", ["paper", "uma", "inh"])
