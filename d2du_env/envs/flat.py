@@ -30,8 +30,6 @@ class FlatObservation(
     ) -> None:
         if not isinstance(env, gym.Env) or not env.has_wrapper_attr("action_masks"):
             raise TypeError(f"FlatObservation wraps one D2DU environment from gym.make, got {env}")
-        if not isinstance(env.observation_space, spaces.Dict):
-            raise TypeError("FlatObservation must go inside any wrapper that flattens observations")
         if observation_key == mask_key:
             raise ValueError(f"observation_key and mask_key must differ, got {mask_key!r} twice")
         self._mask_dtype: Any = np.dtype(mask_dtype)
@@ -45,7 +43,10 @@ class FlatObservation(
         )
         gym.ObservationWrapper.__init__(self, env)
         self._observation_key, self._mask_key = observation_key, mask_key
-        self._names = list(env.observation_space)
+        # Our own observations are just joined: spaces.flatten would nearly double a step's time.
+        entries = getattr(env.observation_space, "spaces", None)
+        is_ours = isinstance(entries, dict) and all(map(_is_vector, entries.values()))
+        self._names = list(entries or ()) if is_ours else None
         self._inner_masks = env.get_wrapper_attr("action_masks")
         n_actions = spaces.flatdim(env.action_space)
         self.observation_space: Any = spaces.Dict(
@@ -56,12 +57,17 @@ class FlatObservation(
         )
 
     def observation(self, observation: Any) -> dict[str, Any]:
-        # spaces.flatten would nearly double the time of a step.
-        return {
-            self._observation_key: np.concatenate([observation[name] for name in self._names]),
-            self._mask_key: self.action_masks().astype(self._mask_dtype),
-        }
+        if self._names is None:
+            vector = spaces.flatten(self.env.observation_space, observation)
+        else:
+            vector = np.concatenate([observation[name] for name in self._names])
+        mask = self.action_masks().astype(self._mask_dtype).ravel()
+        return {self._observation_key: vector, self._mask_key: mask}
 
     def action_masks(self) -> np.ndarray:
         """Boolean, true for each legal action."""
         return self._inner_masks()
+
+
+def _is_vector(space: gym.Space) -> bool:
+    return isinstance(space, spaces.Box) and len(space.shape) == 1
