@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from d2du_agents.method import Method, solver_rng
     from d2du_agents.methods import METHODS, make_policy, solve
     from d2du_agents.power_control import control_power
+    from d2du_agents.ppo.channel_policy import ChannelPolicy
     from d2du_agents.ppo.vec_env import make_sb3_vec_env
     from d2du_agents.seeds import cell_seeds
     from d2du_agents.studies.evaluation import evaluate, reproduce
@@ -20,6 +21,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "METHODS",
+    "ChannelPolicy",
     "Method",
     "MilpResult",
     "blocking_pairs",
@@ -39,6 +41,7 @@ __all__ = [
 # Imported on first use: pandas and HiGHS are slow to load, and torch may not be installed.
 _MODULES = {
     "METHODS": "methods",
+    "ChannelPolicy": "ppo.channel_policy",
     "Method": "method",
     "MilpResult": "exact.milp",
     "blocking_pairs": "baselines.stability",

@@ -86,7 +86,8 @@ class _PpoPolicy(EnvPolicy):
 
 class _Chooser:
     def __init__(self, network: Network, episodes: Episodes, temperature: float) -> None:
-        self._network, self._episodes, self._temperature = network, episodes, temperature
+        self._episodes, self._temperature = episodes, temperature
+        self._network = network.actor(episodes.dimensions)
         self._observe = network.observer(episodes)
 
     def choose(self, rng: np.random.Generator, *, afresh: bool = False) -> np.ndarray:

@@ -8,9 +8,11 @@ from sb3_contrib import MaskablePPO
 from stable_baselines3 import PPO
 from stable_baselines3.common.logger import Logger
 
+from d2du_agents.ppo.channel_policy import ChannelPolicy
 from d2du_agents.ppo.recipe import Recipe
 from d2du_agents.ppo.rollouts import rollout_env
 from d2du_agents.ppo.row_policy import RowPolicy
+from d2du_env.support import CellSource
 
 _STOCK_LAYERS = {
     "first": "mlp_extractor.policy_net.0",
@@ -27,11 +29,16 @@ class Learner:
         self._recipe, self._cells, self._seed = recipe, cells, seed
         env, _ = rollout_env(recipe, cells, self._reseed(0))
         is_rows, width = recipe.policy == "rows", recipe.hidden
+        policy: Any = RowPolicy if is_rows else "MultiInputPolicy"
+        options = {"hidden": width} if is_rows else {"net_arch": [width, width]}
+        if recipe.policy == "channel":
+            seats = CellSource(**cells).dimensions.max_users_per_subchannel
+            policy, options = ChannelPolicy, {"hidden": width, "seats": seats}
         algorithm: Any = PPO if recipe.policy == "stock-shortlist" else MaskablePPO
         self.model = algorithm(
-            RowPolicy if is_rows else "MultiInputPolicy",
+            policy,
             env,
-            policy_kwargs={"hidden": width} if is_rows else {"net_arch": [width, width]},
+            policy_kwargs=options,
             n_steps=2,
             batch_size=2,
             n_epochs=recipe.epochs,
@@ -58,7 +65,7 @@ class Learner:
 
     def actor_layers(self) -> dict[str, np.ndarray]:
         policy = self.model.policy
-        if self._recipe.policy == "rows":
+        if not self._recipe.policy.startswith("stock"):
             return _arrays(policy.mlp_extractor.forward_actor.state_dict())
         return {
             f"{name}.{part}": array

@@ -1,4 +1,4 @@
-"""Trained actors in NumPy, and the file that holds one. Neither needs torch or pickle."""
+"""Trained actors in NumPy, and the file that holds one. Only the channel policy needs torch."""
 
 from dataclasses import dataclass
 from functools import lru_cache
@@ -25,6 +25,8 @@ class Network:
     def observer(self, episodes: Episodes) -> Observer | Shortlister:
         """What shows these episodes to the network."""
         recipe = self.settings["recipe"]
+        if recipe["policy"] == "channel":
+            return Observer(episodes, "channel")
         if recipe["policy"] != "stock":
             return Shortlister(episodes, recipe["shortlist"])
         if list(episodes.dimensions) != self.settings["dimensions"]:
@@ -33,6 +35,14 @@ class Network:
                 f"holdings) = {tuple(self.settings['dimensions'])}, not {(*episodes.dimensions,)}"
             )
         return Observer(episodes, "features")
+
+    def actor(self, dimensions: core.Dimensions) -> Any:
+        """What has `logits` for cells of this size: itself, but for the channel policy."""
+        if self.settings["recipe"]["policy"] != "channel":
+            return self
+        from d2du_agents.ppo.channel_network import ChannelNetwork  # needs torch
+
+        return ChannelNetwork.stored(self.layers, *dimensions[2:])
 
     def logits(self, observation: Observation) -> np.ndarray:
         """[cells, actions] for a batch of observations."""
@@ -73,7 +83,7 @@ def _load(path: Path, _revision: object) -> Network:
     try:
         network = Network(settings, layers)
         _try_out(network)
-    except (KeyError, TypeError, ValueError, IndexError):
+    except (KeyError, TypeError, ValueError, IndexError, RuntimeError):
         raise ValueError(f"{path}: the layers do not match the settings saved with them") from None
     if not all(np.isfinite(layer).all() for layer in layers.values()):
         raise ValueError(f"{path}: the weights hold NaN or infinity")
@@ -87,4 +97,4 @@ def _try_out(network: Network) -> None:
     observer = network.observer(Episodes(dimensions, 1, 1))
     n_actions = observer.n_rows if isinstance(observer, Shortlister) else dimensions.n_actions
     blank = {name: np.zeros_like(space.low)[None] for name, space in observer.space.items()}  # type: ignore[attr-defined]
-    network.logits(blank).reshape(n_actions)
+    network.actor(dimensions).logits(blank).reshape(n_actions)

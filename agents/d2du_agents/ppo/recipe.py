@@ -21,14 +21,23 @@ _STOCK: dict[str, Any] = {
     "gae_lambda": 0.95,
     "entropy_bonus": 0.0,
 }
+_CHANNEL: dict[str, Any] = {
+    "steps": 400_000,
+    "hidden": 32,
+    "rollout_cells": 4,
+    "siblings": 1,
+    "batch_size": 64,
+    "gamma": 0.0,
+}
 
 
 class Recipe(Settings):
     """How to train. The defaults made the shipped agent, bar `steps` and `mix`."""
 
-    policy: Literal["rows", "stock", "stock-shortlist"] = "rows"
+    policy: Literal["rows", "channel", "stock", "stock-shortlist"] = "rows"
     """rows scores each row of the shortlist. stock is MaskablePPO's MultiInputPolicy on the raw
-    actions, and stock-shortlist plain PPO's on the shortlist; both start from SB3's defaults."""
+    actions, and stock-shortlist plain PPO's on the shortlist; both start from SB3's defaults.
+    channel is a graph network on the received powers, with defaults of its own."""
     steps: Annotated[int, Field(ge=1, le=10**12)] = 1_000_000
     """Environment steps, rounded up to whole rollouts."""
     mix: bool = False
@@ -66,9 +75,10 @@ class Recipe(Settings):
 def make_recipe(**settings: Any) -> Recipe:
     """A recipe with the defaults that suit its policy."""
     is_stock = settings.get("policy", "rows") != "rows"
-    recipe = Recipe(**(_STOCK if is_stock else {}) | settings)
+    defaults = _CHANNEL if settings.get("policy") == "channel" else _STOCK if is_stock else {}
+    recipe = Recipe(**defaults | settings)
     if is_stock and recipe.siblings > 1:
         raise ValueError("siblings needs the rows policy: a stock policy would see the baseline")
-    if recipe.policy == "stock" and recipe.mix:
-        raise ValueError("mix changes the cell's size, which the stock policy's input fixes")
+    if recipe.policy in ("stock", "channel") and recipe.mix:
+        raise ValueError(f"mix changes the cell's size, which {recipe.policy}'s spaces fix")
     return recipe

@@ -57,7 +57,8 @@ class _TrainingCells(D2DUVectorEnv):
     def __init__(self, recipe: Recipe, cells: dict[str, Any]) -> None:
         super().__init__(
             recipe.rollout_cells * recipe.siblings,
-            shortlist=None if recipe.policy == "stock" else recipe.shortlist,
+            shortlist=None if recipe.policy in ("stock", "channel") else recipe.shortlist,
+            observation="channel" if recipe.policy == "channel" else "features",
             autoreset_mode=AutoresetMode.SAME_STEP,
             rounds=recipe.rounds,
             **cells,
