@@ -1,10 +1,12 @@
 # make run     train an agent briefly and compare it with the baselines
 # make test    ruff, mypy and the tests
+# make test-lowest  the tests, or TESTS, on the lowest versions that pyproject.toml allows
 # make bench   the speed of the environments and the methods
 # make results every table and figure of the manual, or those of TOPICS
 
 PYTHON ?= python3
 VENV = .venv
+LOWEST = .venv-lowest
 STEPS = 400000
 CELLS = 20
 STARTED := $(shell date +%Y%m%d-%H%M%S)
@@ -14,7 +16,7 @@ REPORT = reports/$(STARTED)
 PY = $(VENV)/bin/python
 INSTALL = $(PY) -m pip install --constraint constraints.txt
 
-.PHONY: run test bench results lint compile
+.PHONY: run test test-lowest bench results lint compile
 
 run: $(VENV)/installed-run
 	$(PY) train.py --steps $(STEPS) --out $(RUN)
@@ -24,6 +26,14 @@ run: $(VENV)/installed-run
 test: $(VENV)/installed-test
 	$(MAKE) --no-print-directory --jobs 2 lint compile
 	$(PY) -m pytest -n 2 --dist loadfile
+
+# Each `name>=version` becomes a pin, but for the packages in KEEP, which stay at constraints.txt's.
+test-lowest: | $(LOWEST)/bin/pip
+	sed -n '/^dependencies/,/^dev /p' pyproject.toml | grep -oE '[a-z0-9-]+>=[0-9.]+' \
+		| sed -e 's/>=/==/' $(KEEP:%=-e '/^%==/d') > $(LOWEST)/pins.txt
+	sed -n -e '' $(KEEP:%=-e '/^%==/p') constraints.txt >> $(LOWEST)/pins.txt
+	$(LOWEST)/bin/pip install --constraint $(LOWEST)/pins.txt ".[train,cluster,dev]"
+	$(LOWEST)/bin/pytest $(TESTS)
 
 bench: $(VENV)/installed-bench
 	OMP_NUM_THREADS=1 $(PY) benchmarks/speed.py
@@ -49,7 +59,7 @@ $(VENV)/installed-%: pyproject.toml constraints.txt | $(VENV)/bin/pip
 	$(INSTALL) $(PACKAGES)
 	touch $@
 
-$(VENV)/bin/pip:
+$(VENV)/bin/pip $(LOWEST)/bin/pip: %/bin/pip:
 	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or \
 		sys.exit("D2DU needs Python 3.11 or later; choose one with PYTHON=python3.11")'
-	$(PYTHON) -m venv $(VENV)
+	$(PYTHON) -m venv $*
