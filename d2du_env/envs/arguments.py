@@ -15,6 +15,7 @@ from d2du_env.files.instances import load_instance, load_instances
 from d2du_env.files.layouts import load_layout
 from d2du_env.files.scenarios import load_scenario
 from d2du_env.radio.arrays import FrozenArrays
+from d2du_env.radio.channel_model import ChannelModel
 from d2du_env.radio.instance import Instance, require_instance
 from d2du_env.radio.placement import Layout
 from d2du_env.radio.scenario import PRESETS, Scenario, as_scenario
@@ -53,6 +54,8 @@ def settings_from(group: type[_Group], name: str, value: Any, keywords: dict[str
     if not isinstance(value, group | Mapping | None):
         raise TypeError(f"{name} must be a {group.__name__} or a dict, got {value!r}")
     changes = {field: keywords.pop(field) for field in group.model_fields if field in keywords}
+    if isinstance(value, group):
+        return value.replace(**changes)
     return group(**dict(value or {}) | changes)
 
 
@@ -103,8 +106,11 @@ class _PlainSpec(EnvSpec):
 
 
 def _plain(name: str, value: Any) -> Any:
-    if isinstance(value, Settings | FrozenArrays):
+    if isinstance(value, FrozenArrays):
         value = vars(value)
+    if isinstance(value, Settings) and not isinstance(value, ChannelModel):
+        # Only those given, since a default may follow a setting that a keyword then changes.
+        value = {field: entry for field, entry in value if field in value.model_fields_set}
     if isinstance(value, Mapping):
         return {key: _plain(key, entry) for key, entry in value.items()}
     if isinstance(value, list | tuple):
