@@ -22,7 +22,7 @@ _STOCK: dict[str, Any] = {
     "entropy_bonus": 0.0,
 }
 _CHANNEL: dict[str, Any] = {
-    "steps": 400_000,
+    "steps": 150_000,
     "hidden": 32,
     "rollout_cells": 4,
     "siblings": 1,
