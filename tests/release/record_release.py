@@ -25,7 +25,7 @@ import d2du_env
 from d2du_agents.baselines.method import Method, solver_rng
 from d2du_env import Layout, Scenario, Shortlist, generate, score
 
-RELEASED_WEIGHTS = Path(d2du_agents.__file__).parent / "ppo/shipped/seed-0/weights.npz"
+RELEASED_WEIGHTS = "shipped-0.1"  # in 0.1.0 itself, None
 
 DUTY_CYCLE = "D2DU-DutyCycle-v0"
 COMMANDS = ["train", "evaluate", f"evaluate --env {DUTY_CYCLE}", "solve", "render", "reproduce"]

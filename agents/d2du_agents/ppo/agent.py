@@ -20,7 +20,8 @@ MAX_SAMPLES = 4096
 
 class Ppo(Method):
     weights: Path | None = None
-    """A weights file, or a run folder for its first seed. None is the shipped agent."""
+    """A weights file, or a run folder for its first seed. None is the shipped agent, and
+    "shipped-0.1" that of release 0.1."""
     rounds: Annotated[int, Field(ge=1, le=MAX_ROUNDS)] = DEFAULT_ROUNDS
     temperature: Annotated[float, Field(ge=0, le=1e6)] = 1.0
     """1 draws actions as in training, and 0 takes the likeliest."""
@@ -53,7 +54,7 @@ class Ppo(Method):
         return episodes
 
     def _network(self) -> Network:
-        path = self.weights or runs.SHIPPED
+        path = runs.located(self.weights) if self.weights else runs.SHIPPED
         return load_network(runs.trained_agents(path)[0].weights if path.is_dir() else path)
 
 

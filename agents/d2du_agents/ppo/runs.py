@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 from d2du_env.support import atomic_write
 
 SHIPPED = Path(__file__).parent / "shipped"
+FIRST_SHIPPED = SHIPPED.with_name("shipped-0.1")  # the agent of release 0.1
 
 WEIGHTS = "weights.npz"
 UNTRAINED = "untrained.npz"
@@ -23,6 +24,12 @@ class TrainedAgent(NamedTuple):
     seed: int
     weights: Path
     untrained: Path
+
+
+def located(path: Path) -> Path:
+    """The folder that `shipped` or `shipped-0.1` names, unless the user has one of that name."""
+    named = {run.name: run for run in (SHIPPED, FIRST_SHIPPED)}
+    return path if path.exists() else named.get(str(path), path)
 
 
 def seed_folder(run: Path, seed: int) -> Path:
