@@ -129,7 +129,9 @@ class ObjectiveCurve:
 
 def draw_backdrop(axes: Axes, instance: Instance) -> None:
     """The cell's disc and a scale."""
-    reach_m = 1.06 * map_reach_m(instance)
+    # Room for the discs of users at the edge, unless they would dwarf the cell.
+    cell_m = map_reach_m(instance)
+    reach_m = cell_m * np.clip(1 + instance.interference_radius_m.max() / cell_m, 1.06, 1.3)
     axes.set(xlim=(-reach_m, reach_m), ylim=(-reach_m, reach_m), aspect="equal")
     axes.set_axis_off()
     axes.add_patch(Circle((0, 0), instance.cell_radius_m, fc="0.97", ec="0.6"))
@@ -147,7 +149,7 @@ def _number_users(axes: Axes, instance: Instance) -> None:
     for user, xy_m in enumerate(instance.tx_xy_m):
         room_m = distances_m(xy_m + corners_m, np.delete(taken_m, user, axis=0)).min(axis=1)
         x_m, y_m = xy_m + corners_m[np.minimum(room_m, 0.12 * reach_m).argmax()]
-        axes.text(x_m, y_m, str(user), size=9, color="0.3", ha="center", va="center")
+        axes.text(x_m, y_m, str(user), size=9, ha="center", va="center")
         taken_m = np.vstack([taken_m, [x_m, y_m]])
 
 

@@ -36,6 +36,15 @@ def grid_of(text, n_users):
     return np.array([list(row) for row in rows])
 
 
+def panel(env, index):
+    return env.unwrapped._viewer._painter._canvas.figure.axes[index]
+
+
+def colour_at(frame, axes, point):
+    x, y = axes.transData.transform(point).astype(int)
+    return tuple(frame[-y, x].tolist())
+
+
 def test_text_shows_the_allocation_the_last_move_and_the_objective():
     env = started("ansi")
     cell, kinds, done = env.unwrapped, set(), False
@@ -61,21 +70,21 @@ def test_the_pictures_grid_is_the_allocation():
     env = started("rgb_array", n_steps=27)
     env.step(0)  # a pass, so that no mark covers a square
     frame, allocation = env.render(), env.unwrapped.allocation
-    grid = env.unwrapped._viewer._painter._canvas.figure.axes[1]
     for (user, subchannel), held in np.ndenumerate(allocation):
-        x, y = grid.transData.transform((subchannel, user)).astype(int)
         colour = LTE_BLUE if user < 3 else D2D_ORANGE
-        assert (tuple(frame[-y, x]) == colour) == held
+        assert (colour_at(frame, panel(env, 1), (subchannel, user)) == colour) == held
 
 
 def test_a_disc_appears_when_a_user_goes_unlicensed():
     env = started("rgb_array", n_steps=9)
     cell, before = env.unwrapped, env.render()
     env.step(encode_action(cell.instance, cell.allocation, 0, take=7))
-    after, cell_map = env.render(), cell._viewer._painter._canvas.figure.axes[0]
+    after, cell_map = env.render(), panel(env, 0)
     for distance_m, is_inside in [(40, True), (60, False)]:
-        x, y = cell_map.transData.transform(cell.instance.tx_xy_m[0] - [distance_m, 0]).astype(int)
-        assert (before[-y, x] != after[-y, x]).any() == is_inside
+        point = cell.instance.tx_xy_m[0] - [distance_m, 0]
+        assert (
+            colour_at(before, cell_map, point) != colour_at(after, cell_map, point)
+        ) == is_inside
 
 
 @pytest.mark.parametrize("env_id", ENV_IDS)
@@ -94,25 +103,46 @@ def test_a_frame_depends_only_on_the_state_and_survives_copying(env_id):
 
 @pytest.mark.parametrize("env_id", ENV_IDS)
 def test_the_curve_ends_at_the_objective(env_id):
-    env = started("ansi", env_id, scenario="small", rounds=2, reward="terminal")
+    env = started("rgb_array", env_id, scenario="small", rounds=2, reward="terminal")
     cell = env.unwrapped
-    for _ in range(18 if env_id == "D2DU-v0" else 60):
-        info = step_at_random(env)[4]
-        assert cell._objectives[-1] == pytest.approx(
-            score(cell.instance, cell.allocation).objective
-        )
-        assert info.get("subframe_kind", "Round") in env.render().splitlines()[0]
+    for _ in range(3 if env_id == "D2DU-v0" else 7):
+        for _ in range(6):
+            step_at_random(env)
+        frame, curve = env.render(), panel(env, 2)
+        x, y = curve.lines[0].get_xydata()[-1]
+        assert y == pytest.approx(score(cell.instance, cell.allocation).objective)
+        assert colour_at(frame, curve, (x, y)) == (0, 0, 0)
+
+
+def test_the_caption_names_the_subframe():
+    env = started("ansi", "D2DU-DutyCycle-v0", n_steps=9, scenario="small", rounds=1)
+    assert env.render().startswith("Subframe 1 (reserved), start")
 
 
 @pytest.mark.filterwarnings("error")
-@pytest.mark.parametrize("mode", ["rgb_array", "ansi"])
-def test_unusual_cells_render(mode, worked_example):
-    for settings in (
-        {"instances": [Instance(**worked_example["instance"])]},
+@pytest.mark.parametrize(
+    "settings",
+    [
+        None,  # the worked example, which has no receivers or access points to draw
         {"n_lte": 1, "n_d2d": 0, "n_licensed": 1, "n_unlicensed": 0, "n_access_points": 0},
         {"n_lte": 0, "n_d2d": 90, "n_licensed": 2},
-    ):
-        assert len(np.unique(list(started(mode, n_steps=2, **settings).render()[::20]))) > 2
+        {"scenario": "indoor"},
+    ],
+)
+def test_unusual_cells_show_their_users_and_links(settings, worked_example):
+    settings = settings or {"instances": [Instance(**worked_example["instance"])]}
+    env = started("rgb_array", n_steps=2, **settings)
+    frame, instance, allocation = env.render(), env.unwrapped.instance, env.unwrapped.allocation
+    last_colour = D2D_ORANGE if instance.n_d2d else LTE_BLUE
+    assert colour_at(frame, panel(env, 0), instance.tx_xy_m[-1]) == last_colour
+    marks = grid_of(started("ansi", n_steps=2, **settings).render(), instance.n_users)
+    assert allocation.any() and (np.isin(marks, ["#", "+"]) == allocation).all()
+
+
+def test_the_map_has_room_for_a_disc_at_the_cells_edge():
+    env = started("rgb_array", scenario="indoor")
+    env.render()
+    assert panel(env, 0).get_ylim()[1] == pytest.approx(44 + 10.5)
 
 
 @pytest.mark.filterwarnings("error")
