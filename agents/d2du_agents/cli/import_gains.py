@@ -1,6 +1,5 @@
 """`d2du import`: instance files from a file of channel gains."""
 
-import shlex
 import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
@@ -12,6 +11,7 @@ import tyro
 
 import d2du_env
 from d2du_agents.cli.flags import CellFlags, given, parse, shown_as
+from d2du_agents.experiment.shell import shell_words
 from d2du_env import Instance, Layout, Scenario
 from d2du_env.support import GainStack, open_gain_file, read_gains, whole_number, write_cells
 
@@ -76,7 +76,7 @@ def main(arguments: Sequence[str]) -> None:
     for line in _assumptions(stack, scenario, has_layout=source["layout"] is not None):
         print(f"  {line}")
     print(f"Wrote {n_cells:,} cell{'s' * (n_cells > 1)} to {out}. Next:")
-    print(f"  d2du {'evaluate' if n_cells > 1 else 'solve'} --instances {shlex.quote(str(out))}")
+    print(f"  d2du {'evaluate' if n_cells > 1 else 'solve'} --instances {shell_words(out)}")
 
 
 def _variable(flags: _Flags) -> str | None:
