@@ -22,6 +22,8 @@ def test_every_public_name_has_a_docstring(reference):
 def test_the_page_is_current(reference):
     page = (ROOT / "docs" / "reference.md").read_text("utf-8")
     published = page.partition("<!-- results: reference -->")[2].partition("<!-- /results -->")[0]
-    assert published.strip() == reference.measure()["reference"], (
-        "run: make results TOPICS=reference"
-    )
+    if published.strip() != reference.measure()["reference"]:
+        pytest.fail(
+            "docs/reference.md is out of date; run: python benchmarks/publish.py reference",
+            pytrace=False,
+        )

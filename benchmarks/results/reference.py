@@ -15,6 +15,7 @@ from types import ModuleType
 from typing import Any
 
 import gymnasium
+from gymnasium.envs.registration import load_env_creator
 
 import d2du_agents
 import d2du_env
@@ -54,16 +55,15 @@ def docstring(package: ModuleType, name: str) -> str:
 
 
 def _ids() -> str:
-    made_by = {
-        env_id: spec.entry_point.partition(":")[2]
-        for env_id, spec in sorted(gymnasium.registry.items())
-        if str(spec.entry_point).startswith("d2du_env")
-    }
-    rows = [
-        (f"`{env_id}`", _link(name) if name in d2du_env.__all__ else "")
-        for env_id, name in made_by.items()
-    ]
-    return markdown(["id", "`gym.make` takes the arguments of"], rows, n_labels=2)
+    rows = []
+    for env_id, spec in sorted(gymnasium.registry.items()):
+        if str(spec.entry_point).startswith("d2du_env"):
+            cls = load_env_creator(spec.entry_point)
+            summary = _prose((cls.__doc__ or "").partition("\n\n")[0])
+            made = _link(cls.__name__) if cls.__name__ in d2du_env.__all__ else summary
+            preset = ", ".join(f"`{name}={value!r}`" for name, value in spec.kwargs.items())
+            rows.append((f"`{env_id}`", made, preset))
+    return markdown(["id", "what `gym.make` makes", "with"], rows, n_labels=3)
 
 
 def _entry(package: ModuleType, name: str) -> Iterator[str]:
