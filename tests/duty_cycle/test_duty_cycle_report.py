@@ -9,11 +9,12 @@ import pandas as pd
 import pytest
 from duty_cycle_play import column, play
 
+import d2du_agents
 from d2du_agents import METHODS, cell_seeds, make_policy, solve
 from d2du_agents.cli.main import main
 from d2du_agents.studies.duty_cycle import DutyCycleStudy
 from d2du_agents.studies.wifi_harm.prediction import pooled_correlation
-from d2du_env import D2DUDutyCycleEnv, violations
+from d2du_env import D2DUDutyCycleEnv, saturation_throughput, violations
 
 CROWDED = {"cell_radius_m": 100, "cycles": 1, "cycle_subframes": 5, "n_access_points": 6}
 COMMAND = [
@@ -192,3 +193,26 @@ def test_the_stored_version_1_folder_resumes(tmp_path, without_page):
     assert list(resumed["objective"]) == pytest.approx(list(before["objective"]))
     (journal,) = stored.glob("finished/*")
     assert (out / "finished" / journal.name).read_bytes() == journal.read_bytes()
+
+
+def test_wifi_throughput_is_in_mbps_of_each_standard():
+    standards = {"fhss": 1, "802.11a": 54}
+    frame = d2du_agents.evaluate(
+        ["swap"],
+        env="D2DU-DutyCycle-v1",
+        scenario="small",
+        cells=2,
+        sweep={"standard": list(standards)},
+        **CROWDED,
+    )
+    assert (frame["wifi_kept"] != 1).any()
+    for row in frame.itertuples():
+        alone_mbps = saturation_throughput(5, standard=row.standard) * standards[row.standard]
+        assert row.wifi_mbps == pytest.approx(6 * alone_mbps * row.wifi_kept)
+
+
+def test_the_two_ids_do_not_share_a_folder(tmp_path, without_page, capsys):
+    arguments = "--methods", "greedy", "--cells", "1", "--trade-off-cells", "0"
+    assert evaluate(tmp_path, *arguments) == 0
+    assert evaluate(tmp_path, *arguments, "--env", "D2DU-DutyCycle-v1") == 2
+    assert "is now 'D2DU-DutyCycle-v1'" in capsys.readouterr().err

@@ -186,3 +186,14 @@ def test_a_checkpoint_plays_the_environment_it_was_made_for(masked, observation,
     if not wrapper:
         with pytest.warns(UserWarning, match="it was made for"):
             quick([], allow_pickle=True, n_d2d=4, **request)
+
+
+def test_the_shortlists_id_gives_agents_the_shortlist_and_methods_the_same_cells():
+    first_row = {"mine": lambda env: Constant(1)}
+    listed = quick(agents=first_row, env="D2DU-Shortlist-v0").set_index("method")
+    assert list(listed.loc["greedy", "objective"]) == list(quick()["objective"])
+    env = gym.make("D2DU-Shortlist-v0", scenario="small")
+    env.reset(seed=int(listed.loc["mine", "cell"].iloc[0]))
+    while not (step := env.step(1))[2]:
+        pass
+    assert listed.loc["mine", "objective"].iloc[0] == step[4]["objective"]

@@ -1,6 +1,5 @@
 """`d2du evaluate`: compare methods and agents on the same cells, and write a report."""
 
-import shlex
 import sys
 import textwrap
 from collections.abc import Sequence
@@ -19,6 +18,7 @@ from d2du_agents.cli.flags import (
     parse,
     shown_as,
 )
+from d2du_agents.experiment.shell import shell_words
 from d2du_env import DutyCycle
 from d2du_env.core import DEFAULT_ROUNDS
 from d2du_env.support import one_of
@@ -53,7 +53,8 @@ class ReportFlags:
 @dataclass(frozen=True)
 class _ComparisonFlags:
     env: Annotated[str, shown_as("ID")] = "D2DU-v0"
-    """The environment. Each has flags of its own: see --env D2DU-DutyCycle-v0 --help."""
+    """D2DU-v0, D2DU-Shortlist-v0, D2DU-DutyCycle-v1 (or -v0) or D2DU-Dynamic-v0. Each has flags
+    of its own: name it before --help."""
     methods: Annotated[tuple[str, ...] | None, shown_as("[METHOD ...]")] = None
     """Names, perhaps with options, as in go:iterations=10000, or your own file.py:Class. By
     default the quicker ones, with the shipped agent unless --runs gives others."""
@@ -84,13 +85,16 @@ class _ComparisonFlags:
 class _SubframeFlags(_ComparisonFlags):
     """Compare methods and agents on the same cells, print a table and write a report.
 
-    The methods are random, greedy, swap, go, best-gain, noisy-gain, anneal, milp and ppo.
-    The exit status is 1 if a method or an agent failed."""
+    The methods are random, greedy, swap, go, best-gain, noisy-gain, priced-gain, anneal, milp and
+    ppo. The exit status is 1 if a method or an agent failed."""
 
     bound: Annotated[bool, tyro.conf.arg(help_behavior_hint="")] = True
     """Skip the upper bound, which takes about a second a cell."""
     trade_off_cells: int = 5
     """Cells for the figure of sum-rate against Wi-Fi area blocked as λ varies; 0 for none."""
+    power_control: Annotated[str | None, shown_as("wmmse")] = None
+    """Add a row for each method: its allocation under power control. Options follow a colon:
+    wmmse:least_share=0.1."""
 
 
 @dataclass(frozen=True)
@@ -115,7 +119,9 @@ class _DutyCycleFlags(_ComparisonFlags):
 
 _FLAGS: dict[str, type[_ComparisonFlags]] = {
     "D2DU-v0": _SubframeFlags,
+    "D2DU-Shortlist-v0": _SubframeFlags,
     "D2DU-DutyCycle-v0": _DutyCycleFlags,
+    "D2DU-DutyCycle-v1": _DutyCycleFlags,
 }
 
 
@@ -152,10 +158,10 @@ def write_report(study: Any, entrants: Any, flags: ReportFlags, out: Path, words
             overwrite=flags.overwrite,
             workers=flags.workers,
             scheduler=flags.scheduler,
-            command=shlex.join(["d2du", *words]),
+            command=shell_words("d2du", *words),
         )
     except KeyboardInterrupt:
-        again = shlex.join(["d2du", *words, *([] if flags.out else ["--out", str(out)])])
+        again = shell_words("d2du", *words, *([] if flags.out else ["--out", out]))
         print(f"\nFinished cells are kept. To go on: {again}", file=sys.stderr)
         raise
     document = study.document(results)

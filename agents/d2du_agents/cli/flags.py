@@ -43,7 +43,7 @@ def optional_flags(settings: type[Settings], *, without: Sequence[str] = ()) -> 
             described = tyro.conf.arg(
                 help=setting.description,
                 help_behavior_hint=f"(default: {setting.default})",
-                metavar=_metavar(kind),
+                metavar=None if kind is bool else _metavar(kind),
             )
             kind, default = (bool, False) if kind is bool else (kind | None, None)
             fields.append((name, Annotated[kind, described], field(default=default)))
@@ -82,9 +82,10 @@ class CellFlags:
     """Which cells to use."""
 
     scenario: Annotated[str | None, shown_as("PRESET|FILE")] = None
-    """A preset (small, paper, large) or a TOML file. Flags override it. The default is paper."""
+    """A preset (small, paper, large, dense, indoor) or a TOML file. Flags override it. The default
+    is paper, or dense for D2DU-Dynamic-v0."""
     layout: Annotated[Path | None, shown_as("FILE")] = None
-    """A CSV file of device positions, over which channels are drawn."""
+    """A CSV or .xlsx file of device positions, over which channels are drawn."""
     instances: Annotated[Path | None, shown_as("PATH")] = None
     """A .npz or .mat instance, or a folder of them, in place of a scenario."""
     settings: _ScenarioFlags = field(default_factory=_ScenarioFlags)

@@ -24,7 +24,7 @@ class _RenderFlags(OneCellFlags):
 
     out: Path = Path("episode.gif")
     """The file to write."""
-    env: Literal["D2DU-v0", "D2DU-DutyCycle-v0"] = "D2DU-v0"
+    env: Literal["D2DU-v0", "D2DU-DutyCycle-v0", "D2DU-DutyCycle-v1"] = "D2DU-v0"
     """The environment."""
     rounds: int = DEFAULT_ROUNDS
     """The most turns that each user has."""

@@ -12,7 +12,7 @@ from tabulate import tabulate
 import d2du_agents
 import d2du_env
 from d2du_agents.cli.flags import CellFlags, parse, shown_as
-from d2du_agents.experiment.specs import named_method, split_options
+from d2du_agents.experiment.specs import named_method, power_shares, split_options
 from d2du_env import Instance, Score
 
 
@@ -21,7 +21,7 @@ class OneCellFlags:
     """What `solve` and `render` share."""
 
     method: str = "swap"
-    """random, greedy, swap, go, best-gain, noisy-gain, anneal, milp, ppo or your own
+    """random, greedy, swap, go, best-gain, noisy-gain, priced-gain, anneal, milp, ppo or your own
     file.py:Class. Options follow a colon: go:iterations=1000."""
     seed: int = 0
     """Fixes the cell's draws and the method's."""
@@ -54,6 +54,8 @@ class OneCellFlags:
 class _SolveFlags(OneCellFlags):
     """Allocate one cell with one method, and print the allocation and its score."""
 
+    power_control: Annotated[str | None, shown_as("wmmse")] = None
+    """Then set each link's power. Options follow a colon: wmmse:least_share=0.1."""
     json: bool = False
     """Print one JSON object in place of the table."""
     save_instance: Annotated[Path | None, shown_as("FILE")] = None
@@ -69,28 +71,49 @@ def main(arguments: Sequence[str]) -> None:
         (instance,) = cells["instances"]
     else:
         instance = d2du_env.generate(cells["scenario"], flags.seed, layout=cells["layout"])
+    if flags.power_control is not None:  # checked before a slow method runs
+        power_shares(flags.power_control, instance, d2du_agents.solve("greedy", instance))
     allocation = d2du_agents.solve(method, instance, seed=flags.seed, **options)
-    score = d2du_env.score(instance, allocation)
+    score = at_full_power = d2du_env.score(instance, allocation)
+    power = None
+    if flags.power_control is not None:
+        power = power_shares(flags.power_control, instance, allocation)
+        score = d2du_env.score(instance, allocation, power=power)
     if flags.save_instance is not None:
         d2du_env.save_instance(flags.save_instance, instance, overwrite=flags.overwrite)
     if flags.json:
         result = {"method": flags.method, "seed": flags.seed, **score.summary()}
         result |= {"n_lte": instance.n_lte, "n_licensed": instance.n_licensed}
         result |= {"user_rate": score.user_rate.tolist(), "allocation": (1 * allocation).tolist()}
+        if power is not None:
+            result |= {"power": power.tolist(), "full_power_objective": at_full_power.objective}
         print(json.dumps(result))
-    else:
-        print(f"{flags.method}, seed {flags.seed}")
-        print("", _users_table(instance, allocation, score), "", *_score_lines(score), sep="\n")
+        return
+    print(f"{flags.method}, seed {flags.seed}")
+    print("", _users_table(instance, allocation, power, score), "", *_score_lines(score), sep="\n")
+    if power is not None:
+        print(
+            f"power control  {score.objective - at_full_power.objective:+.3f} on full power, "
+            f"with {(power[allocation] == 0).sum()} of {allocation.sum()} links silenced"
+        )
 
 
-def _users_table(instance: Instance, allocation: np.ndarray, score: Score) -> str:
+def _users_table(
+    instance: Instance, allocation: np.ndarray, power: np.ndarray | None, score: Score
+) -> str:
+    def link(user: int, subchannel: int) -> str:
+        share = 1 if power is None else power[user, subchannel]
+        if share == 1:
+            return str(subchannel)
+        return f"{subchannel}({10 * np.log10(share):.1f}dB)" if share else f"{subchannel}(off)"
+
     rows: list[tuple[Any, ...]] = [
         ("user", "kind", "x_m", "y_m", "bit/s/Hz", "licensed", "unlicensed")
     ]
     for user, (x_m, y_m) in enumerate(instance.tx_xy_m):
         held = np.flatnonzero(allocation[user])
         licensed, unlicensed = (
-            " ".join(map(str, held[in_band])) or "-"
+            " ".join(link(user, subchannel) for subchannel in held[in_band]) or "-"
             for in_band in (held < instance.n_licensed, held >= instance.n_licensed)
         )
         kind = "lte" if user < instance.n_lte else "d2d"

@@ -97,6 +97,11 @@ class Entrant:
     player: Player | Reference
     training_seed: int | None = None
     trained_on: frozenset[str] = frozenset()  # the fingerprints of given instances
+    variant: Mapping[str, Any] = field(default_factory=dict)  # keywords for `Study.measure`
+
+    @property
+    def identity(self) -> dict[str, Any]:
+        return {**self.player.identity, **self.variant}
 
     @property
     def label(self) -> str:
@@ -125,7 +130,7 @@ def gather_entrants(
     entrants += _run_entrants(catalogue, [os.fspath(run) for run in runs])
     for name, agent in (agents or {}).items():
         entrants.append(Entrant(name, "agent", outside_agent(agent, allow_pickle=allow_pickle)))
-    _check_names(entrants)
+    check_names(entrants)
     return entrants
 
 
@@ -193,7 +198,7 @@ def _given_options(method: Method) -> dict[str, Any]:
     return method.model_dump(exclude_defaults=True)
 
 
-def _check_names(entrants: list[Entrant]) -> None:
+def check_names(entrants: Sequence[Entrant]) -> None:
     if not entrants:
         raise ValueError("there is nothing to compare: give a method, a run or an agent")
     for name in (entrant.name for entrant in entrants):

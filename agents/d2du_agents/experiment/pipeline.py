@@ -52,7 +52,7 @@ def run_study(
     if out is not None:
         request = {
             "command": command,
-            "rows": {label: entrant.player.identity for label, entrant in ledger.entrants.items()},
+            "rows": {label: entrant.identity for label, entrant in ledger.entrants.items()},
             "sweep_values": [case.value for case in cases if case.changes],
             "trade_off_cells": len(extra[0].numbers) if extra else 0,
             "cells": cells.numbers,
@@ -95,7 +95,7 @@ class _Ledger:
 
     def complete(self, folder: ResultsFolder) -> None:
         self._journals = {
-            label: folder.journal(label, entrant.player.identity)
+            label: folder.journal(label, entrant.identity)
             for label, entrant in self.entrants.items()
         }
         self._replay()
@@ -164,7 +164,7 @@ class _Ledger:
                 results.append(self._failures.get((label, key)) or self._crashes[label])
                 continue
             notes = filter(None, [result.get("note"), self._overlap(entrant, number)])
-            results.append(result | self._study.derived(result) | {"note": "; ".join(notes)})
+            results.append(result | self._study.derived(result, case) | {"note": "; ".join(notes)})
         return results
 
     def _overlap(self, entrant: Entrant, number: int) -> str:

@@ -28,7 +28,7 @@ class Referee:
 
     def __init__(self, study: Study, entrants: Sequence[Entrant]) -> None:
         self._study = study
-        self._players = {entrant.label: entrant.player for entrant in entrants}
+        self._entrants = {entrant.label: entrant for entrant in entrants}
         self._prepared: set[object] = set()
 
     def __call__(self, trial: Trial) -> Result:
@@ -49,8 +49,8 @@ class Referee:
         return f"a cell that scored {was:.4f} now scores {now:.4f}", ""
 
     def _result(self, trial: Trial) -> Result:
-        player, received_mw = self._players[trial.label], trial.cell.instance().received_mw
-        kind = trial.label, received_mw.shape
+        entrant, received_mw = self._entrants[trial.label], trial.cell.instance().received_mw
+        player, kind = entrant.player, (trial.label, received_mw.shape)
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", UserWarning)
             if isinstance(player, Reference):
@@ -60,7 +60,7 @@ class Referee:
                     self._study.prepare(player, trial.cell)
                     self._prepared.add(kind)
                     caught.clear()
-                result = self._study.measure(player, trial.cell)
+                result = self._study.measure(player, trial.cell, **entrant.variant)
         if not all(math.isfinite(value) for value in result.values() if isinstance(value, float)):
             return {"error": "the score is not finite"}
         notes = (_one_line(w.message) for w in caught if issubclass(w.category, UserWarning))

@@ -1,9 +1,10 @@
 """Finished trials, arranged for statistics. Only an entrant that finished every cell has a row."""
 
 from collections import Counter
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from importlib.metadata import version
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -22,6 +23,7 @@ class Row:
     kind: Kind
     case: Case
     by_seed: dict[int | None, list[Result]]
+    variant: Mapping[str, Any] = field(default_factory=dict)  # its entrants'
 
     def __getitem__(self, measure: str) -> np.ndarray:
         """[training seeds, cells], with NaN where there is no such measure."""
@@ -45,7 +47,7 @@ class Row:
     def seeds_apart(self) -> list["Row"]:
         """Empty unless there are several."""
         return [
-            Row(f"{self.name}, seed {seed}", self.kind, self.case, {seed: cells})
+            replace(self, name=f"{self.name}, seed {seed}", by_seed={seed: cells})
             for seed, cells in self.by_seed.items()
             if len(self.by_seed) > 1
         ]
@@ -76,8 +78,8 @@ class Standings:
         rows: dict[str, Row] = {}
         for entrant, cells in self.results:
             if entrant.name not in failed:
-                row = rows.setdefault(entrant.name, Row(entrant.name, entrant.kind, case, {}))
-                row.by_seed[entrant.training_seed] = cells
+                new = Row(entrant.name, entrant.kind, case, {}, entrant.variant)
+                rows.setdefault(entrant.name, new).by_seed[entrant.training_seed] = cells
         self.rows = sorted(rows.values(), key=lambda row: -row["objective"].mean())
         self.failures += [
             f"{row.name} exceeds the upper bound{case.where}, so one of them is wrong"
@@ -149,7 +151,7 @@ class Results:
 
     def frame(self, part: Sequence[Standings] | None = None) -> pd.DataFrame:
         """A row per entrant, case and cell, of `main` unless another `part` is given."""
-        measures = self.study.measures
+        measures = self.study.columns()
         records = [
             {"method": entrant.name, "training_seed": entrant.training_seed}
             | standings.case.columns

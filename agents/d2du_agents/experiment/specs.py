@@ -9,7 +9,12 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from d2du_agents.method import Method
+from d2du_agents.power_control import control_power
+from d2du_env import Instance
+from d2du_env.support import one_of
 
 _FORMS = {
     "agent": "module:factory, file.py:factory or file.zip",
@@ -77,6 +82,16 @@ def named_method(name: str, options: dict[str, Any], folder: Path) -> Method | s
         return found(**options)
     except TypeError as error:
         raise ValueError(f"cannot make {name}: {error}") from None
+
+
+def power_shares(spec: str, instance: Instance, allocation: Any) -> np.ndarray:
+    """What `control_power` gives for `wmmse` or `wmmse:least_share=0.1`."""
+    if not isinstance(spec, str):
+        raise TypeError(f"power_control must be a name such as 'wmmse', got {spec!r:.60}")
+    name, options = split_options(spec)
+    for option in options:
+        one_of("option of power control", option, ("least_share", "iterations"))
+    return control_power(instance, allocation, name, **options)
 
 
 def _cut(text: str, separators: str) -> tuple[str, str]:

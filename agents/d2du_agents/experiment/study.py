@@ -18,6 +18,7 @@ from d2du_env.core import DEFAULT_ROUNDS, MAX_ROUNDS
 from d2du_env.support import Settings, whole_number
 
 LOADING_S = 60.0  # what loading and compiling may take beyond the time limit
+_IMPLIED_BY_KIND = ("D2DU-v0", "D2DU-DutyCycle-v0")  # release 0.1's folders name no environment
 
 
 class Stage(NamedTuple):
@@ -33,7 +34,7 @@ class Study:
     """Its cases, measures and sections. A subclass's own fields are options of `evaluate`."""
 
     kind: ClassVar[str]  # names the format of its folder
-    measures: ClassVar[Sequence[str]] = ()  # the CSV file's columns
+    measures: ClassVar[Sequence[str]] = ()
     default_methods: ClassVar[Sequence[str]] = ()
     every_shipped_seed: ClassVar[bool] = True  # whether the default rows hold the whole run
     takes_instances: ClassVar[bool] = False
@@ -57,7 +58,12 @@ class Study:
 
     def identity(self) -> dict[str, Any]:
         """What all the results in a folder must share."""
-        return self.cells.identity() | {"seed": int(self.seed), "rounds": int(self.rounds)}
+        identity = self.cells.identity() | {"seed": int(self.seed), "rounds": int(self.rounds)}
+        return identity if self.env in _IMPLIED_BY_KIND else identity | {"env": self.env}
+
+    def columns(self) -> Sequence[str]:
+        """The measures in its CSV file."""
+        return self.measures
 
     def stages(self, entrants: Sequence[Entrant], cases: Sequence[Case]) -> list[Stage]:
         """One for each case that the user asked for."""
@@ -76,7 +82,7 @@ class Study:
         """An `objective`, the `measures` and whatever else the page needs, as JSON holds them."""
         raise NotImplementedError
 
-    def derived(self, result: Result) -> Result:
+    def derived(self, result: Result, case: Case) -> Result:
         """Measures that follow from a stored result."""
         return {}
 

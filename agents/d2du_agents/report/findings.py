@@ -16,8 +16,13 @@ def verdicts(results: Results, objective: Measure) -> list[str]:
         sentence
         for standings in results.main
         for subject in standings.subjects
-        for sentence in _verdicts(subject, standings.rows, objective)
+        for sentence in _verdicts(subject, _alike(subject, standings.rows), objective)
     ]
+
+
+def _alike(subject: Row, rows: list[Row]) -> list[Row]:
+    """Power control would beat full power whatever the method."""
+    return [row for row in rows if row.variant == subject.variant]
 
 
 def _verdicts(subject: Row, rows: list[Row], objective: Measure) -> Iterator[str]:

@@ -35,7 +35,7 @@ class Measure:
         if np.isnan(self(row)).any() or (self.over and not (row[self.over] > 0).all()):
             return None
         if self.over:
-            return intervals.ratio(self(row), row[self.over][0]).within(*self.limits)
+            return intervals.ratio(self(row), row[self.over].mean(axis=0)).within(*self.limits)
         return intervals.mean(self(row)).within(*self.limits)
 
     def with_interval(self, row: Row) -> str:

@@ -1,5 +1,6 @@
 """The duty-cycle environments: methods at one setting, and one method at each λ and duty cycle."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar
@@ -26,10 +27,11 @@ _FROM_SUBFRAME = ("subframe_kind", "channel", "sum_rate_mbps", "penalty_m", "wif
 
 _OBJECTIVE = Measure("objective_per_subframe", "Objective per subframe")
 _DEFERRING = Measure("wifi_deferring_share", "Stations deferring (%)", ".2f", 100, (0, 100))
-_OUTCOMES = with_intervals(RATE, KEPT, WORST_KEPT, _DEFERRING)
+_WIFI_RATE = Measure("wifi_mbps", "Wi-Fi rate (Mbit/s)", ".2f", limits=(0, math.inf))
+_OUTCOMES = with_intervals(RATE, _WIFI_RATE, KEPT, WORST_KEPT, _DEFERRING)
 _KEPT_MEANS = (
-    "Wi-Fi kept is throughput against no cellular use of the band, of all stations on all "
-    "channels and of the tenth that keep least."
+    "The Wi-Fi rate is that of all access points on all channels. Wi-Fi kept is throughput against "
+    "no cellular use of the band, of all stations and of the tenth that keep least."
 )
 _TOTALS = (
     "When some of an access point's stations defer, the others take their airtime and collide "
@@ -67,8 +69,8 @@ class DutyCycleStudy(Study):
     sensitivities: Sequence[float] = (0.0, 0.1, 0.25)
     duty_cycles: Sequence[float | str] | None = None
 
-    def identity(self) -> dict[str, Any]:
-        return super().identity() | ({} if self.env.endswith("-v0") else {"env": self.env})
+    def columns(self) -> Sequence[str]:
+        return (*self.measures, _WIFI_RATE.name)
 
     def stages(self, entrants: Sequence[Entrant], cases: Sequence[Case]) -> list[Stage]:
         stages = super().stages(entrants, cases)
@@ -111,9 +113,12 @@ class DutyCycleStudy(Study):
         table = {name: [subframe[name] for subframe in subframes] for name in subframes[0]}
         return {name: info[name] for name in self.measures} | {"subframes": table}
 
-    def derived(self, result: Result) -> Result:
-        kinds = result["subframes"]["subframe_kind"]
+    def derived(self, result: Result, case: Case) -> Result:
+        kinds, arguments = result["subframes"]["subframe_kind"], self.cells.spec(case, 0).arguments
+        scenario, protocol = arguments["scenario"], arguments["protocol"]
+        alone_mbps = protocol.wifi_mbps(scenario.stations_per_access_point)
         return {
+            _WIFI_RATE.name: result["wifi_kept"] * alone_mbps * scenario.n_access_points,
             "objective_per_subframe": result["objective"] / len(kinds),
             "messages_per_subframe": result["messages"] / len(kinds),
             "mean_duty_cycle": kinds.count("transmission") / len(kinds),  # 0.1 stored it wrongly
@@ -180,7 +185,8 @@ def _lead(results: Results) -> str:
     duty = protocol.transmission_subframes / protocol.cycle_subframes
     return (
         f"{cells}. LTE users: {scenario.n_lte}. D2D pairs: {scenario.n_d2d}. Access points: "
-        f"{scenario.n_access_points}. Channels: {protocol.n_channels}. An episode{case.where} is "
+        f"{scenario.n_access_points}, with {protocol.standard} timing. Channels: "
+        f"{protocol.n_channels}. An episode{case.where} is "
         f"{protocol.cycles} × {protocol.cycle_subframes} subframes, with λ = "
         f"{scenario.wifi_sensitivity:g} and "
         f"{'CSAT from a' if protocol.adaptation == CSAT else 'a fixed'} duty cycle of {duty:g}."

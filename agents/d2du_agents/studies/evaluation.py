@@ -23,7 +23,9 @@ from d2du_env.support import one_of
 
 STUDIES: dict[str, type[Study]] = {
     "D2DU-v0": SubframeStudy,
+    "D2DU-Shortlist-v0": SubframeStudy,
     "D2DU-DutyCycle-v0": DutyCycleStudy,
+    "D2DU-DutyCycle-v1": DutyCycleStudy,
 }
 
 
@@ -43,6 +45,7 @@ def evaluate(
     sweep: Mapping[str, Sequence[Any]] | None = None,
     bound: bool = True,
     trade_off_cells: int = 5,
+    power_control: str | None = None,
     time_limit_s: float | None = None,
     out: str | os.PathLike[str] | None = None,
     overwrite: bool = False,
@@ -65,6 +68,7 @@ def evaluate(
     sweep            {setting: values}: the comparison at each value
     bound            also compute each cell's upper bound
     trade_off_cells  cells for the report's figure of sum-rate against Wi-Fi area; 0 for none
+    power_control    "wmmse" adds a row for each method: its allocation under power control
     time_limit_s     a method or an agent that takes longer on a cell has failed
     out              a folder for the report; finished cells in it are kept unless `overwrite`
     allow_pickle     load SB3 checkpoints, which can run any code
@@ -75,6 +79,8 @@ def evaluate(
     shared = {"seed": seed, "rounds": rounds, "time_limit_s": time_limit_s}
     shared |= {"bound": bound, "trade_off_cells": trade_off_cells}
     source = {"scenario": scenario, "layout": layout, "instances": instances}
+    if power_control is not None:
+        settings["power_control"] = power_control
     study = make_study(env, cells, split, shared, source | settings)
     results = run_study(
         study,
@@ -120,6 +126,8 @@ def make_study(
     """`settings` go to the study, its groups of settings or its cells; `shared` if it has them."""
     kind = STUDIES[one_of("environment", env, STUDIES)]
     options = {field.name for field in fields(kind)}
+    if "power_control" in settings.keys() - options:
+        raise ValueError(f"power_control follows an allocation of D2DU-v0, and not of {env}")
     groups = {}
     for name, group in kind.settings.items():
         changes = {key: settings.pop(key) for key in group.model_fields if key in settings}

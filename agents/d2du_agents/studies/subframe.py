@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 
 from d2du_agents.experiment.cells import SENSITIVITY, Case, CellSpec
-from d2du_agents.experiment.entrants import BOUND, Entrant, Player, Reference, Solver
+from d2du_agents.experiment.entrants import BOUND, Entrant, Player, Reference, Solver, check_names
 from d2du_agents.experiment.folder import Result
 from d2du_agents.experiment.playing import global_generators_seeded
 from d2du_agents.experiment.results import Results, Row
 from d2du_agents.experiment.study import Stage, Study
 from d2du_agents.experiment.workers import time_limit
-from d2du_agents.methods import METHODS
+from d2du_agents.methods import METHODS, solve
 from d2du_agents.report import summaries
 from d2du_agents.report.document import Document
 from d2du_agents.report.figures import Figures
@@ -22,6 +22,7 @@ from d2du_agents.report.findings import verdicts
 from d2du_agents.report.page import Section
 from d2du_agents.report.summaries import Measure, duration_text, means, rows_table, with_intervals
 from d2du_agents.report.tables import Table
+from d2du_agents.studies import power_rows
 from d2du_env import Instance, Scenario, Score, generate, score, violations
 from d2du_env.support import whole_number
 
@@ -59,9 +60,17 @@ class SubframeStudy(Study):
 
     bound: bool = True
     trade_off_cells: int = 5
+    power_control: str | None = None
+
+    def columns(self) -> Sequence[str]:
+        return (*self.measures, *(power_rows.MEASURES if self.power_control else ()))
 
     def stages(self, entrants: Sequence[Entrant], cases: Sequence[Case]) -> list[Stage]:
         whole_number("trade_off_cells", self.trade_off_cells, 0)
+        if self.power_control is not None:
+            self._rehearse(self.power_control)
+            entrants = [*entrants, *power_rows.controlled(entrants, self.power_control)]
+            check_names(entrants)
         bound = Entrant(BOUND, "reference", Reference(_upper_bound, {}))
         return super().stages([*entrants, bound] if self.bound else entrants, cases)
 
@@ -74,6 +83,8 @@ class SubframeStudy(Study):
         return [Stage(Case({SENSITIVITY: price}), quick, few) for price in TRADE_OFF_SENSITIVITIES]
 
     def prepare(self, player: Player, cell: CellSpec) -> None:
+        if self.power_control is not None:
+            self._rehearse(self.power_control)
         if not isinstance(player, Solver):
             self.play(player, cell)
             return
@@ -82,23 +93,25 @@ class SubframeStudy(Study):
         with self.loading():
             self._method(player).solve(generate(_TINY, 0) if fits_any else cell.instance(), 0)
 
-    def measure(self, player: Player, cell: CellSpec) -> Result:
+    def measure(self, player: Player, cell: CellSpec, power_control: str | None = None) -> Result:
         instance = cell.instance()  # our own, whatever an agent does to its environment
         if not isinstance(player, Solver):
             env, info = self.play(player, cell)
             allocation = env.get_wrapper_attr("allocation")
-            return _judged(instance, allocation, info["cpu_s"], info["illegal_actions"])
+            result = _judged(instance, allocation, info["cpu_s"], power_control)
+            return result | {"illegal_actions": info["illegal_actions"]}
         method = self._method(player)
         with global_generators_seeded(self.policy_seed(cell)), time_limit(self.time_limit_s):
             start_s = time.process_time()
             allocation = method.solve(instance, self.seed)
             cpu_s = time.process_time() - start_s
-        return _judged(instance, allocation, cpu_s, 0)
+        return _judged(instance, allocation, cpu_s, power_control) | {"illegal_actions": 0}
 
     def document(self, results: Results) -> Document:
         def sections() -> dict[str, list[Any]]:
             figures = Figures(results)
-            quality = _SHARE if any(map(_SHARE.estimate, results.featured.rows)) else _OBJECTIVE
+            shares = [_SHARE.estimate(row) for row in results.featured.rows]
+            quality = _SHARE if all(shares) else _OBJECTIVE
             seeds = summaries.seeds_table(results, _OBJECTIVE, _SHARE)
             by_price = results.main if results.swept == SENSITIVITY else results.extra
             rates = figures.distribution("user-rates", _user_rates, "Rate of a user (bit/s/Hz)")
@@ -122,14 +135,19 @@ class SubframeStudy(Study):
         if results.extra:
             frames["trade-off"] = results.frame(results.extra)
         return Document(
-            "D2DU-v0: methods compared",
+            f"{self.env}: methods compared",
             _lead(results),
-            [_summary_table(results)],
+            [_summary_table(results), power_rows.table(results)],
             verdicts(results, _OBJECTIVE),
             sections,
             frames,
             _METHOD_NOTES,
         )
+
+    def _rehearse(self, power_control: str) -> None:
+        """Checks its options, and compiles it off the clock."""
+        instance = self.cells.spec(Case(), self.cells.numbers[0]).instance()
+        power_rows.outcome(instance, solve("greedy", instance), power_control)
 
     def _method(self, solver: Solver) -> Any:
         """With the report's `rounds`, if it takes turns and has no such option of its own."""
@@ -151,18 +169,25 @@ def _upper_bound(cell: CellSpec) -> Result:
         return {"too_large": str(error)}
 
 
-def _judged(instance: Instance, allocation: Any, cpu_s: float, illegal_actions: int) -> Result:
+def _judged(instance: Instance, allocation: Any, cpu_s: float, power_control: str | None) -> Result:
     if broken := violations(instance, allocation):
         raise ValueError(f"infeasible allocation: {broken[0]}")
-    scored = score(instance, allocation)
+    scored, changes, control_s = (
+        power_rows.outcome(instance, allocation, power_control)
+        if power_control
+        else (score(instance, allocation), {}, 0.0)
+    )
     rates = scored.user_rate
     squares = float(rates @ rates)
-    return scored.summary() | {
-        "jain_fairness": float(rates.sum()) ** 2 / (len(rates) * squares) if squares else 1.0,
-        "illegal_actions": illegal_actions,
-        "cpu_s": cpu_s,
-        "user_rate": rates.round(4).tolist(),
-    }
+    return (
+        scored.summary()
+        | changes
+        | {
+            "jain_fairness": float(rates.sum()) ** 2 / (len(rates) * squares) if squares else 1.0,
+            "cpu_s": cpu_s + control_s,
+            "user_rate": rates.round(4).tolist(),
+        }
+    )
 
 
 def _lead(results: Results) -> str:
