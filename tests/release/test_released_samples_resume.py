@@ -63,6 +63,23 @@ def test_a_report_keeps_its_cells_and_gains_a_cell_and_a_method(
     assert (out / "index.html").is_file()
 
 
+def test_a_report_of_the_shipped_agent_goes_on_with_the_weights_that_it_began_with(tmp_path):
+    out = copy_of("report-v1-shipped", tmp_path)
+    mark(out, "ppo-shipped-seed-1", '"objective": ')
+    command = "evaluate --scenario small --cells 3 --no-bound --trade-off-cells 0 --workers 1"
+    rows = "--methods ppo ppo:weights=shipped-0.1 --runs shipped shipped-0.1"
+    for _ in range(2):
+        assert d2du(*command.split(), *rows.split(), "--out", out) == 0
+
+    found = pd.read_csv(out / "cells.csv").groupby("method")["objective"].agg(list)
+    assert found["ppo"] == found["ppo:weights=shipped-0.1"]
+    first = found["ppo-shipped-0.1"]
+    assert found["ppo-shipped"] == pytest.approx([*first[:3], MARK, *first[4:]])
+    assert "weights shipped-0.1, with which this report began" in (out / "index.html").read_text(
+        "utf-8"
+    )
+
+
 def test_a_reproduction_keeps_one_cell_and_measures_the_other_as_released(tmp_path):
     out = copy_of("reproduce-v1", tmp_path)
     (journal,) = out.glob("finished/*.jsonl")

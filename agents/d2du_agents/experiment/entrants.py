@@ -4,7 +4,7 @@ import os
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
@@ -17,7 +17,14 @@ from d2du_agents.experiment.specs import named_method, split_options
 from d2du_agents.method import Method
 from d2du_agents.methods import METHODS, configured
 from d2du_agents.ppo.networks import load_network
-from d2du_agents.ppo.runs import SHIPPED, TrainedAgent, run_settings, trained_agents
+from d2du_agents.ppo.runs import (
+    FIRST_SHIPPED,
+    SHIPPED,
+    TrainedAgent,
+    located,
+    run_settings,
+    trained_agents,
+)
 from d2du_env.support import one_of
 
 BOUND = "upper bound"
@@ -98,6 +105,8 @@ class Entrant:
     training_seed: int | None = None
     trained_on: frozenset[str] = frozenset()  # the fingerprints of given instances
     variant: Mapping[str, Any] = field(default_factory=dict)  # keywords for `Study.measure`
+    first_shipped: Player | Reference | None = None  # what this row was in release 0.1
+    note: str = ""
 
     @property
     def identity(self) -> dict[str, Any]:
@@ -111,6 +120,12 @@ class Entrant:
     @property
     def is_milp(self) -> bool:
         return isinstance(self.player, Solver) and self.player.method == "milp"
+
+    def as_first_shipped(self) -> "Entrant":
+        if self.first_shipped is None:
+            return self
+        note = f"it has the weights {FIRST_SHIPPED.name}, with which this report began"
+        return replace(self, player=self.first_shipped, note=note)
 
 
 def gather_entrants(
@@ -145,8 +160,9 @@ def _method_entrants(catalogue: Catalogue, spec: str | Method) -> list[Entrant]:
     if one_of("method", name, catalogue.names) != "ppo":
         return [Entrant(spec, "classical", Solver(name, catalogue, options))]
     if "weights" not in options:
-        return _networks(catalogue, spec, trained_agents(catalogue.shipped)[0], options, None)
+        return _shipped(catalogue, spec, options, every_seed=False)
     path = Path(str(options.pop("weights")))
+    path = catalogue.shipped if located(path) == SHIPPED else located(path)
     path = trained_agents(path)[0].weights if path.is_dir() else path
     solver = Solver(name, catalogue, options, Snapshot.of(path))
     return [Entrant(spec, "agent", solver, trained_on=_trained_on(path))]
@@ -162,14 +178,35 @@ def _run_entrants(catalogue: Catalogue, specs: list[str]) -> list[Entrant]:
             raise ValueError(f"{spec}: a run has its own weights; for a file, use ppo:weights=FILE")
         short = Path(folder).resolve().name
         name = short if short_names[short] == 1 and short not in catalogue.names else folder
-        if folder == "shipped":
-            name = "ppo-shipped"
+        if folder == "shipped" or located(Path(folder)) != Path(folder):
+            name = f"ppo-{folder}"
         elif name in catalogue.names:
             name = f"run {name}"
         name += spec.removeprefix(folder)
-        for agent in trained_agents(catalogue.shipped if folder == "shipped" else folder):
+        if folder == "shipped":
+            entrants += _shipped(catalogue, name, options, every_seed=True)
+            continue
+        for agent in trained_agents(located(Path(folder))):
             entrants += _networks(catalogue, name, agent, options, agent.seed)
     return entrants
+
+
+def _shipped(
+    catalogue: Catalogue, name: str, options: dict[str, Any], *, every_seed: bool
+) -> list[Entrant]:
+    def rows(run: Path) -> list[Entrant]:
+        return [
+            entrant
+            for agent in trained_agents(run)[: None if every_seed else 1]
+            for entrant in _networks(
+                catalogue, name, agent, options, agent.seed if every_seed else None
+            )
+        ]
+
+    if catalogue.shipped != SHIPPED:
+        return rows(catalogue.shipped)
+    first = {entrant.label: entrant.player for entrant in rows(FIRST_SHIPPED)}
+    return [replace(entrant, first_shipped=first.get(entrant.label)) for entrant in rows(SHIPPED)]
 
 
 def _networks(

@@ -106,8 +106,7 @@ class ResultsFolder:
         """The journal of `name`. One that was written under another `identity` is refused."""
         if self.path is not None and not (self.path / "settings.json").exists():
             self.publish({})
-        stem = re.sub(r"[^a-z0-9]+", "-", name.lower())[:40].strip("-") or "agent"
-        file = self._journals / f"{stem}-{digest(name.encode())[:8]}.jsonl"
+        file = self._journals / _journal_file(name)
         return Journal(self.path and self.path / file, name, identity, self.is_replacing)
 
     def publish(self, files: Mapping[str, bytes], **details: Any) -> None:
@@ -145,6 +144,20 @@ class ResultsFolder:
                 f"{self._manifest['format']}; choose a new or empty folder"
             )
         return stored
+
+
+def stored_identity(folder: str | os.PathLike[str], name: str) -> Any:
+    """What gave the results that the folder holds under `name`, or None."""
+    path = Path(folder, "finished", _journal_file(name))
+    if not path.is_file():
+        return None
+    with path.open("rb") as file:
+        return _json_object(file.readline()).get("identity")
+
+
+def _journal_file(name: str) -> str:
+    stem = re.sub(r"[^a-z0-9]+", "-", name.lower())[:40].strip("-") or "agent"
+    return f"{stem}-{digest(name.encode())[:8]}.jsonl"
 
 
 def _write(path: Path, content: bytes) -> None:

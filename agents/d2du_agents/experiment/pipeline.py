@@ -12,7 +12,7 @@ from tqdm import tqdm
 
 from d2du_agents.experiment.cells import Case, fingerprint
 from d2du_agents.experiment.entrants import ANY_INSTANCE, Entrant, Reference, Solver
-from d2du_agents.experiment.folder import Result, ResultsFolder
+from d2du_agents.experiment.folder import Result, ResultsFolder, stored_identity
 from d2du_agents.experiment.referee import Referee, Trial
 from d2du_agents.experiment.results import Results, Standings
 from d2du_agents.experiment.study import Stage, Study
@@ -41,6 +41,11 @@ def run_study(
     cells, cases = study.cells, study.cells.sweep(sweep)
     main = study.stages(entrants, cases)
     extra = study.extra_stages(entrants, cases) if out is not None else []
+    if out is not None and not overwrite and _began_with_first_shipped(out, [*main, *extra]):
+        main, extra = (
+            [s._replace(entrants=[e.as_first_shipped() for e in s.entrants]) for s in stages]
+            for stages in (main, extra)
+        )
     ledger = _Ledger(study, [*main, *extra], workers=workers, scheduler=scheduler)
     ledger.check()
     settings = study.identity() | {"sweep": next(iter(cases[0].changes), None)}
@@ -59,6 +64,14 @@ def run_study(
         }
         folder.publish(report_files(results, settings | request), **request)
     return results
+
+
+def _began_with_first_shipped(out: str | os.PathLike[str], stages: list[Stage]) -> bool:
+    shipped = {e.label: e for stage in stages for e in stage.entrants if e.first_shipped}
+    return any(
+        stored_identity(out, label) == entrant.as_first_shipped().identity != entrant.identity
+        for label, entrant in shipped.items()
+    )
 
 
 class _Ledger:
@@ -163,7 +176,7 @@ class _Ledger:
             if (result := self._stored(label, key)) is None:
                 results.append(self._failures.get((label, key)) or self._crashes[label])
                 continue
-            notes = filter(None, [result.get("note"), self._overlap(entrant, number)])
+            notes = filter(None, [result.get("note"), entrant.note, self._overlap(entrant, number)])
             results.append(result | self._study.derived(result, case) | {"note": "; ".join(notes)})
         return results
 
