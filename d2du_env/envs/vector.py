@@ -103,24 +103,25 @@ class D2DUVectorEnv(NativeVectorEnv):
             self.cells[index]._record_start(0.0)
 
     def _play(self, actions: Any, idle: list[int]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        play, every = self._episodes.play, np.arange(self.num_envs)
+        play = self._episodes.play
         actions = checked_actions(actions, self.num_envs, self._n_actions)
-        illegal = ~self._mask()[every, actions]
-        if idle:
+        if self._strict or self._shortlist is not None:
+            chosen = np.arange(self.num_envs), actions
+            illegal = ~self._mask()[chosen]
             illegal[idle] = False
-        if self._strict and illegal.any():
-            index = illegal.argmax()
-            raise ValueError(f"action {actions[index]} is illegal in environment {index}")
-        if self._shortlist is None:
-            self._n_illegal += illegal
-        else:
-            actions = self._shortlist.actions[every, actions]
-        self._illegal, play.action[:] = illegal, actions
+            if self._strict and illegal.any():
+                index = illegal.argmax()
+                raise ValueError(f"action {actions[index]} is illegal in environment {index}")
+        play.action[:] = actions if self._shortlist is None else self._shortlist.actions[chosen]
         if idle:
             play.action[idle] = stepping.WAIT
         self._advance()
+        if self._shortlist is None:
+            illegal = play.illegal.copy()
+            self._n_illegal += illegal
+        self._illegal = illegal
         rewards, terminated = play.reward.copy(), play.turn["done"].copy()
-        for index in np.delete(every, idle) if self.render_mode else ():
+        for index in np.delete(np.arange(self.num_envs), idle) if self.render_mode else ():
             self.cells[index]._record(rewards[index])
         if self._pays_at_end:
             rewards[:] = 0.0
