@@ -26,6 +26,12 @@ _MODES = {mode.value.lower(): mode for mode in AutoresetMode}
 class VectorCell:
     """One cell, as `call` and `get_attr` see it. Subclasses add what a single one has."""
 
+    spec = None  # as for an environment that gym.make did not make
+    unwrapped = gym.Env.unwrapped
+    get_wrapper_attr = gym.Env.get_wrapper_attr
+    has_wrapper_attr = gym.Env.has_wrapper_attr
+    set_wrapper_attr = gym.Env.set_wrapper_attr
+
     def __init__(self, observation_space: gym.Space, action_space: gym.Space) -> None:
         self.observation_space, self.action_space = observation_space, action_space
         self.np_random, self.np_random_seed = seeding.np_random()

@@ -78,6 +78,11 @@ def test_attributes_and_generators_are_each_cells_own(env_id):
     assert [rng.random() for rng in native.np_random] == [rng.random() for rng in singles.np_random]
     for name in ("note", "action_space", "observation_space", "instance", "scenario"):
         assert native.get_attr(name) == singles.get_attr(name)
+    for envs in pair:
+        envs.call("set_wrapper_attr", "shared", 1)
+        assert envs.call("has_wrapper_attr", "shared") == (True,) * 3
+        assert envs.call("get_wrapper_attr", "note") == ("a", "b", "c")
+        assert tuple(cell.instance for cell in envs.get_attr("unwrapped")) == envs.call("instance")
 
 
 def test_both_draw_the_same(env_id):
