@@ -7,9 +7,9 @@ import torch
 from sb3_contrib import MaskablePPO
 from stable_baselines3 import PPO
 from stable_baselines3.common.logger import Logger
+from stable_baselines3.common.vec_env import VecEnv
 
 from d2du_agents.ppo.channel_policy import ChannelPolicy
-from d2du_agents.ppo.recipe import Recipe
 from d2du_agents.ppo.rollouts import rollout_env
 from d2du_agents.ppo.row_policy import RowPolicy
 from d2du_env.support import CellSource
@@ -24,21 +24,11 @@ _STOCK_LAYERS = {
 class Learner:
     """A rollout depends only on the seed, its number and the arrays of `state`."""
 
-    def __init__(self, recipe: Recipe, cells: dict[str, Any], seed: int, device: str) -> None:
+    def __init__(self, recipe: Any, cells: dict[str, Any], seed: int, device: str) -> None:
         torch.set_num_threads(1)  # more threads would sum in another order
         self._recipe, self._cells, self._seed = recipe, cells, seed
-        env, _ = rollout_env(recipe, cells, self._reseed(0))
-        is_rows, width = recipe.policy == "rows", recipe.hidden
-        policy: Any = RowPolicy if is_rows else "MultiInputPolicy"
-        options = {"hidden": width} if is_rows else {"net_arch": [width, width]}
-        if recipe.policy == "channel":
-            seats = CellSource(**cells).dimensions.max_users_per_subchannel
-            policy, options = ChannelPolicy, {"hidden": width, "seats": seats}
-        algorithm: Any = PPO if recipe.policy == "stock-shortlist" else MaskablePPO
-        self.model = algorithm(
-            policy,
-            env,
-            policy_kwargs=options,
+        self.model = self._new_model(
+            self._rollout_env(self._reseed(0))[0],
             n_steps=2,
             batch_size=2,
             n_epochs=recipe.epochs,
@@ -49,13 +39,29 @@ class Learner:
         )
         self.model.set_logger(Logger(None, []))
 
+    def _rollout_env(self, rng: np.random.Generator) -> tuple[VecEnv, int]:
+        """And the steps that each of its rows plays."""
+        return rollout_env(self._recipe, self._cells, rng)
+
+    def _new_model(self, env: VecEnv, **shared: Any) -> Any:
+        recipe = self._recipe
+        is_rows, width = recipe.policy == "rows", recipe.hidden
+        policy: Any = RowPolicy if is_rows else "MultiInputPolicy"
+        options = {"hidden": width} if is_rows else {"net_arch": [width, width]}
+        if recipe.policy == "channel":
+            seats = CellSource(**self._cells).dimensions.max_users_per_subchannel
+            policy, options = ChannelPolicy, {"hidden": width, "seats": seats}
+        algorithm: Any = PPO if recipe.policy == "stock-shortlist" else MaskablePPO
+        return algorithm(policy, env, policy_kwargs=options, **shared)
+
     def learn(self, rollout: int, steps_done: int) -> tuple[int, dict[str, float]]:
         """Play rollout number `rollout`, from 1, and update. Returns its steps and statistics."""
         recipe, model = self._recipe, self.model
-        env, n_steps = rollout_env(recipe, self._cells, self._reseed(rollout))
+        env, n_steps = self._rollout_env(self._reseed(rollout))
         fallen = (1 - recipe.final_learning_rate_share) * steps_done / recipe.steps
         model.lr_schedule = lambda _: recipe.learning_rate * (1 - fallen)
         model.n_steps = model.rollout_buffer.buffer_size = n_steps
+        model.n_envs = model.rollout_buffer.n_envs = env.num_envs
         steps = n_steps * env.num_envs
         model.batch_size = _even_batch(steps, recipe.batch_size)
         model.set_env(env)
@@ -66,11 +72,11 @@ class Learner:
     def actor_layers(self) -> dict[str, np.ndarray]:
         policy = self.model.policy
         if not self._recipe.policy.startswith("stock"):
-            return _arrays(policy.mlp_extractor.forward_actor.state_dict())
+            return arrays_of(policy.mlp_extractor.forward_actor.state_dict())
         return {
             f"{name}.{part}": array
             for name, path in _STOCK_LAYERS.items()
-            for part, array in _arrays(policy.get_submodule(path).state_dict()).items()
+            for part, array in arrays_of(policy.get_submodule(path).state_dict()).items()
         }
 
     def state(self) -> dict[str, np.ndarray]:
@@ -80,7 +86,7 @@ class Learner:
             tensors[name] = parameter
             for moment, tensor in policy.optimizer.state.get(parameter, {}).items():
                 tensors[f"{name}:{moment}"] = tensor
-        return _arrays(tensors)
+        return arrays_of(tensors)
 
     def restore(self, state: dict[str, np.ndarray]) -> None:
         """Raises KeyError or RuntimeError if the arrays are not this policy's."""
@@ -125,5 +131,5 @@ def _even_batch(steps: int, wanted: int) -> int:
     return size
 
 
-def _arrays(tensors: dict[str, torch.Tensor]) -> dict[str, np.ndarray]:
+def arrays_of(tensors: dict[str, torch.Tensor]) -> dict[str, np.ndarray]:
     return {name: tensor.detach().cpu().numpy().copy() for name, tensor in tensors.items()}
