@@ -3,12 +3,17 @@
 The names in `__all__` and the environment ids are public. Submodules are private.
 """
 
+from typing import Any
+
 import gymnasium
 
 from d2du_env.allocation.actions import Action, describe_action, encode_action
 from d2du_env.allocation.feasibility import violations
 from d2du_env.allocation.scoring import Score, score
+from d2du_env.dynamic.observation import SUBCHANNEL_FEATURES, USER_FEATURES, named_features
+from d2du_env.dynamic.settings import Dynamics
 from d2du_env.envs.duty_cycle import D2DUDutyCycleEnv
+from d2du_env.envs.dynamic import D2DUDynamicEnv
 from d2du_env.envs.flat import FlatObservation
 from d2du_env.envs.shortlist import Shortlist
 from d2du_env.envs.single import D2DUEnv
@@ -28,12 +33,16 @@ from d2du_env.wifi.csma import saturation_throughput
 from d2du_env.wifi.duty_cycle import DutyCycle
 
 __all__ = [
+    "SUBCHANNEL_FEATURES",
+    "USER_FEATURES",
     "Action",
     "ChannelModel",
     "D2DUDutyCycleEnv",
+    "D2DUDynamicEnv",
     "D2DUEnv",
     "D2DUVectorEnv",
     "DutyCycle",
+    "Dynamics",
     "FlatObservation",
     "Instance",
     "Layout",
@@ -51,6 +60,8 @@ __all__ = [
     "load_instances",
     "load_layout",
     "load_scenario",
+    "named_features",
+    "parallel_env",
     "saturation_throughput",
     "save_instance",
     "save_scenario",
@@ -58,6 +69,14 @@ __all__ = [
     "standard_path_loss_db",
     "violations",
 ]
+
+
+def parallel_env(scenario: Scenario | str | None = None, **settings: Any) -> Any:
+    """`D2DU-Dynamic-v0` as a PettingZoo ParallelEnv, with the same arguments."""
+    from d2du_env.envs.dynamic_parallel import D2DUParallelEnv  # PettingZoo loads only if used
+
+    return D2DUParallelEnv(scenario, **settings)
+
 
 gymnasium.register(
     "D2DU-v0", entry_point="d2du_env:D2DUEnv", vector_entry_point="d2du_env:D2DUVectorEnv"
@@ -71,4 +90,9 @@ gymnasium.register(
 gymnasium.register("D2DU-DutyCycle-v0", entry_point="d2du_env:D2DUDutyCycleEnv")
 gymnasium.register(
     "D2DU-DutyCycle-v1", entry_point="d2du_env:D2DUDutyCycleEnv", kwargs={"clock": True}
+)
+gymnasium.register(
+    "D2DU-Dynamic-v0",
+    entry_point="d2du_env:D2DUDynamicEnv",
+    vector_entry_point="d2du_env.envs.dynamic_vector:DynamicVectorEnv",
 )

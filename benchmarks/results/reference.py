@@ -25,7 +25,7 @@ from results import Run, markdown
 TABLES = ("reference",)
 PACKAGES = (d2du_env, d2du_agents)
 
-_INTERNAL_MEMBERS = {"check_rounds"}  # hooks between our own modules
+_INTERNAL_MEMBERS = {"check_rounds", "world"}  # hooks between our own modules
 _WIDTH = 96
 
 

@@ -5,15 +5,26 @@ diameter if none overlaps it. `n_unlicensed` [U] counts each user's unlicensed s
 `switched` is a user to count as having entered the band or left it since.
 """
 
+from typing import Protocol
+
 import numpy as np
 
 from d2du_env.allocation.compiler import inline, routine
-from d2du_env.allocation.state import NOBODY, Cell
+from d2du_env.allocation.state import NOBODY
+
+
+class Overlaps(Protocol):
+    """What `weigh_discs` fills, in a Cell or elsewhere."""
+
+    @property
+    def weight_m(self) -> np.ndarray: ...
+    @property
+    def neighbours(self) -> np.ndarray: ...
 
 
 @inline
 def own_penalty_m(
-    cell: Cell, n_unlicensed: np.ndarray, user: int, ignoring: int, switched: int = NOBODY
+    cell: Overlaps, n_unlicensed: np.ndarray, user: int, ignoring: int, switched: int = NOBODY
 ) -> float:
     """What the user pays, or would pay, on the unlicensed band."""
     for neighbour in cell.neighbours[user]:
@@ -26,7 +37,7 @@ def own_penalty_m(
 
 @inline
 def marginal_penalty_m(
-    cell: Cell, n_unlicensed: np.ndarray, user: int, switched: int = NOBODY
+    cell: Overlaps, n_unlicensed: np.ndarray, user: int, switched: int = NOBODY
 ) -> float:
     """The total penalty with the user on the unlicensed band, less the total without it."""
     added_m = own_penalty_m(cell, n_unlicensed, user, NOBODY, switched)
@@ -40,7 +51,7 @@ def marginal_penalty_m(
 
 
 @routine
-def total_penalty_m(cell: Cell, n_unlicensed: np.ndarray) -> float:
+def total_penalty_m(cell: Overlaps, n_unlicensed: np.ndarray) -> float:
     total_m = 0.0
     for user in range(len(n_unlicensed)):
         if n_unlicensed[user] > 0:

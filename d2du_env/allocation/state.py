@@ -4,10 +4,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from d2du_env.allocation.compiler import inline
+from d2du_env.allocation.compiler import inline, kernel
 from d2du_env.radio.arrays import freeze
 from d2du_env.radio.instance import Dimensions, Instance
-from d2du_env.radio.placement import distances_m
 
 # As an index, NOBODY picks the extra last column of the tables that have one per user.
 # Numba would compile each function again for a plain int constant.
@@ -58,16 +57,9 @@ class Move(NamedTuple):
 
 
 def cell_of(instance: Instance) -> Cell:
-    radius_m = instance.interference_radius_m
-    own_m, larger_by_m = radius_m[:, None], radius_m[:, None] - radius_m
-    distance_m = distances_m(instance.tx_xy_m, instance.tx_xy_m)
-    np.fill_diagonal(distance_m, np.inf)
-    weight_m = np.minimum(
-        np.maximum(distance_m + larger_by_m, 2 * np.maximum(larger_by_m, 0)), 2 * own_m
-    )
-    overlaps = distance_m < own_m + radius_m
-    neighbours = np.where(overlaps, weight_m, np.inf).argsort(axis=1)
-    neighbours[np.arange(instance.n_users) >= overlaps.sum(axis=1)[:, None]] = NOBODY
+    weight_m = np.empty((instance.n_users, instance.n_users))
+    neighbours = np.empty(weight_m.shape, dtype=np.int64)
+    weigh_discs(instance.tx_xy_m, instance.interference_radius_m, weight_m, neighbours)
     return Cell(
         n_lte=instance.n_lte,
         n_licensed=instance.n_licensed,
@@ -80,6 +72,29 @@ def cell_of(instance: Instance) -> Cell:
         weight_m=freeze(weight_m),
         neighbours=freeze(neighbours),
     )
+
+
+@kernel
+def weigh_discs(
+    xy_m: np.ndarray, radius_m: np.ndarray, weight_m: np.ndarray, neighbours: np.ndarray
+) -> None:
+    """Fill a Cell's `weight_m` and `neighbours`, for as many discs as there are radii."""
+    for user, own_m in enumerate(radius_m):
+        count = 0
+        for other, other_m in enumerate(radius_m):
+            dx_m, dy_m = xy_m[user, 0] - xy_m[other, 0], xy_m[user, 1] - xy_m[other, 1]
+            distance_m = np.inf if other == user else np.sqrt(dx_m * dx_m + dy_m * dy_m)
+            larger_by_m = own_m - other_m
+            weight = min(max(distance_m + larger_by_m, 2 * max(larger_by_m, 0.0)), 2 * own_m)
+            weight_m[user, other] = weight
+            if distance_m < own_m + other_m:
+                place = count
+                while place > 0 and weight_m[user, neighbours[user, place - 1]] > weight:
+                    neighbours[user, place] = neighbours[user, place - 1]
+                    place -= 1
+                neighbours[user, place] = other
+                count += 1
+        neighbours[user, count:] = NOBODY
 
 
 def new_state(dimensions: Dimensions, *batch: int) -> State:

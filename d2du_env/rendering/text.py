@@ -4,9 +4,10 @@ from itertools import zip_longest
 
 import numpy as np
 
+from d2du_env.radio.instance import Instance
 from d2du_env.rendering.scene import Scene, access_points_m, map_reach_m
 
-_MAP_ROWS, _MAP_COLUMNS = 21, 41  # a character is about twice as tall as it is wide
+_MAP_ROWS, MAP_COLUMNS = 21, 41  # a character is about twice as tall as it is wide
 _LEGEND = (
     "Map:  B base station, A access point, L LTE user, D D2D pair, : Wi-Fi blocked",
     "Grid: users down, subchannels across (licensed|unlicensed); # held, + taken, x given up",
@@ -14,8 +15,9 @@ _LEGEND = (
 
 
 def draw_text(scene: Scene) -> str:
-    panels = zip_longest(_map(scene), _grid(scene), fillvalue="")
-    body = [f"{cell_map:<{_MAP_COLUMNS}} {grid}".rstrip() for cell_map, grid in panels]
+    radius_m = scene.on_unlicensed * scene.instance.interference_radius_m
+    panels = zip_longest(draw_map(scene.instance, radius_m), _grid(scene), fillvalue="")
+    body = [f"{cell_map:<{MAP_COLUMNS}} {grid}".rstrip() for cell_map, grid in panels]
     return "\n".join([scene.caption, scene.figures("-", "x"), "", *body, "", *_LEGEND, ""])
 
 
@@ -39,16 +41,16 @@ def _grid(scene: Scene) -> list[str]:
     return lines
 
 
-def _map(scene: Scene) -> list[str]:
-    instance = scene.instance
+def draw_map(instance: Instance, radius_m: np.ndarray) -> list[str]:
+    """`radius_m` [U] is of the disc in which each user blocks Wi-Fi, or 0."""
     reach_m = map_reach_m(instance)
-    x_m = np.linspace(-reach_m, reach_m, _MAP_COLUMNS)
+    x_m = np.linspace(-reach_m, reach_m, MAP_COLUMNS)
     y_m = np.linspace(reach_m, -reach_m, _MAP_ROWS)[:, None]
     marks = np.where(np.hypot(x_m, y_m) <= 1.01 * instance.cell_radius_m, ".", " ")
-    for user in np.flatnonzero(scene.on_unlicensed):
+    for user in np.flatnonzero(radius_m):
         user_x_m, user_y_m = instance.tx_xy_m[user]
         distance_m = np.hypot(x_m - user_x_m, y_m - user_y_m)
-        marks[distance_m <= instance.interference_radius_m[user]] = ":"
+        marks[distance_m <= radius_m[user]] = ":"
     devices = {
         "D": instance.tx_xy_m[instance.n_lte :],
         "L": instance.tx_xy_m[: instance.n_lte],

@@ -1,0 +1,136 @@
+"""Received power on moving links: a slowly changing mean, times Rayleigh fading.
+
+Each link and subchannel fades as a sum of N sinusoids with random phases φ and angles α, β,
+
+    h(t) = Σ exp(j (2π f_d (cos α + cos β) t + φ)) / √N,
+
+where an end that stands still adds no cosine. Its correlation at a lag τ is J₀(2π f_d τ) for each
+end that moves. h is a function of time alone, so only the links that matter are computed.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from d2du_env.allocation.compiler import inline, kernel
+
+N_SINUSOIDS = 16
+
+# Angles are 64-bit numbers that wrap, so they are as exact in a long episode as in a short one.
+_TURN = 2**64
+_SHIFT_UNIT = 2**13  # a Doppler shift of f_d
+_TABLE_BITS = 10  # so that the table stays in the fastest cache
+_RADIUS = 2**24
+_POINTS = np.round(_RADIUS * np.exp(2j * np.pi * np.arange(2**_TABLE_BITS) / 2**_TABLE_BITS))
+# x × 2³² + y, so that one addition of whole numbers sums both.
+_UNIT_CIRCLE = (_POINTS.real.astype(np.int64) << 32) + _POINTS.imag.astype(np.int64)
+
+# Phases are generated when needed, which is quicker than fetching them from memory: SplitMix64
+# gives each link and subchannel a seed, and a multiplicative generator its N phases.
+_SPLITMIX = np.array([0x9E3779B97F4A7C15, 0xBF58476D1CE4E5B9, 0x94D049BB133111EB], dtype=np.uint64)
+_MULTIPLIER = np.uint64(0xF1357AEA2E62A9C5)
+
+
+class Links(NamedTuple):
+    """From T transmitters to R receivers, on K subchannels, over a span of time."""
+
+    band: np.ndarray  # [K] the subchannel's row of `turn` and, if it has several, of `mean_mw`
+    seed: np.ndarray  # [K] of the phases; under flat fading a band's subchannels share one
+    turn: np.ndarray  # [bands] angle that one unit of `shift` turns in a subframe
+    shift: np.ndarray  # [T, R, N] cos α + cos β, in units of 1 / _SHIFT_UNIT; N is 0 without fading
+    mean_mw: np.ndarray  # [bands or 1, T, R, 2] at the span's start and end
+    first_subframe: int
+    n_subframes: int
+
+
+def draw_sinusoids(
+    fading: str,
+    band: np.ndarray,
+    turns_per_subframe: np.ndarray,
+    moving_ends: np.ndarray,
+    rng: np.random.Generator,
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    """The first four fields of Links, from each band's f_d and each link's count of moving ends."""
+    shape = (*moving_ends.shape, 0 if fading == "none" else N_SINUSOIDS)
+    seed = rng.integers(_TURN, size=len(band), dtype=np.uint64)
+    turn = [round(turns * _TURN / _SHIFT_UNIT) % _TURN for turns in turns_per_subframe.tolist()]
+    cosines = np.cos(np.float32(np.pi) * rng.random((2, *shape), dtype=np.float32))
+    shift = cosines[0] * (moving_ends > 0)[..., None] + cosines[1] * (moving_ends > 1)[..., None]
+    return (
+        band,
+        seed if fading == "per_subchannel" else seed[band],
+        np.array(turn, dtype=np.uint64),
+        np.rint(_SHIFT_UNIT * shift).astype(np.int16),
+    )
+
+
+@inline
+def mean_power_mw(links: Links, subframe: int, band: int, transmitter: int, receiver: int) -> float:
+    """At full power. Before the span it is as at its start."""
+    share = max(0, subframe - links.first_subframe) / links.n_subframes
+    ends_mw = links.mean_mw[min(band, len(links.mean_mw) - 1), transmitter, receiver]
+    return ends_mw[0] + share * (ends_mw[1] - ends_mw[0])
+
+
+@inline
+def power_mw(
+    links: Links, subframe: int, subchannel: int, transmitter: int, receiver: int
+) -> float:
+    """At full power."""
+    band, (_, n_receivers, n_sinusoids) = links.band[subchannel], links.shift.shape
+    mean_mw = mean_power_mw(links, subframe, band, transmitter, receiver)
+    if not n_sinusoids:
+        return mean_mw
+    phase = _splitmix(links.seed[subchannel], transmitter * n_receivers + receiver)
+    turned, shift = links.turn[band] * _wrapped(subframe), links.shift[transmitter, receiver]
+    gain = 0
+    for sinusoid in range(N_SINUSOIDS):
+        phase *= _MULTIPLIER
+        angle = phase + _wrapped(shift[sinusoid]) * turned
+        gain += _UNIT_CIRCLE[angle >> np.uint64(64 - _TABLE_BITS)]
+    x = (gain + 2**31) >> 32
+    y = gain - (x << 32)
+    return mean_mw * (x * x + y * y) / (N_SINUSOIDS * _RADIUS**2)
+
+
+@inline
+def _splitmix(seed: np.uint64, number: int) -> np.uint64:
+    bits = seed + _wrapped(number) * _SPLITMIX[0]
+    bits = (bits ^ (bits >> np.uint64(30))) * _SPLITMIX[1]
+    bits = (bits ^ (bits >> np.uint64(27))) * _SPLITMIX[2]
+    return bits ^ (bits >> np.uint64(31))
+
+
+@inline
+def _wrapped(number: int) -> np.uint64:
+    return np.uint64(np.int64(number))
+
+
+def all_power_mw(links: Links, subframe: int, transmitters: np.ndarray) -> np.ndarray:
+    """[subchannel, transmitter, receiver]."""
+    powers_mw = np.empty((len(links.band), len(transmitters), links.shift.shape[1]))
+    _fill_power_mw(links, subframe, transmitters, powers_mw)
+    return powers_mw
+
+
+@kernel
+def _fill_power_mw(links: Links, subframe: int, transmitters: np.ndarray, out: np.ndarray) -> None:
+    for subchannel in range(len(out)):
+        for row, transmitter in enumerate(transmitters):
+            for receiver in range(out.shape[2]):
+                out[subchannel, row, receiver] = power_mw(
+                    links, subframe, subchannel, transmitter, receiver
+                )
+
+
+@kernel
+def fill_band_power_mw(
+    links: Links, subframe: int, transmitters: np.ndarray, out: np.ndarray
+) -> None:
+    """[transmitter, receiver]: the mean over the subchannels."""
+    for row, transmitter in enumerate(transmitters):
+        for receiver in range(out.shape[1]):
+            total_mw = 0.0
+            for subchannel in range(len(links.band)):
+                total_mw += power_mw(links, subframe, subchannel, transmitter, receiver)
+            out[row, receiver] = total_mw / len(links.band)

@@ -1,0 +1,100 @@
+"""The arrays that the compiled subframe works on. U users, S subchannels, L power levels."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from d2du_env.dynamic.settings import SUBFRAME_S, WorldConfig
+from d2du_env.radio import propagation
+
+
+class Radio(NamedTuple):
+    """What the settings fix."""
+
+    n_lte: int
+    n_licensed: int
+    wifi_sensitivity: float
+    bits_per_unit: float  # of reward
+    noise_mw: np.ndarray  # [S]
+    symbols: np.ndarray  # [S] bandwidth × 1 ms
+    power_share: np.ndarray  # [L] of full power
+    radius_share: np.ndarray  # [L] of the interference radius at full power
+    full_power_mw: np.ndarray  # [U]
+    full_radius_m: np.ndarray  # [U]
+    weight: np.ndarray  # [U]
+
+
+class Transmissions(NamedTuple):
+    """The subframe played last."""
+
+    subchannel: np.ndarray  # [U] or NOTHING
+    level: np.ndarray  # [U] of power, where it sent
+    illegal: np.ndarray  # [U] bool
+    sinr: np.ndarray  # [U]
+    delivered_bits: np.ndarray  # [U]
+    own_reward: np.ndarray  # [U]
+    difference_reward: np.ndarray  # [U]
+    heard_mw: np.ndarray  # [U, 1 + pairs] from each sender, at each distinct receiver
+    interference_noise_mw: np.ndarray  # [S, U] at each user's receiver, without its own signal
+
+
+class Discs(NamedTuple):
+    """The senders on the unlicensed band, packed at the front, as the penalty reads them."""
+
+    user: np.ndarray  # [U]
+    xy_m: np.ndarray  # [U, 2]
+    radius_m: np.ndarray  # [U]
+    weight_m: np.ndarray  # [U, U]
+    neighbours: np.ndarray  # [U, U]
+    present: np.ndarray  # [U] all 1
+
+
+def radio_of(config: WorldConfig) -> Radio:
+    scenario = config.scenario
+    bandwidth_hz = np.repeat(
+        [scenario.licensed_bandwidth_hz, scenario.unlicensed_bandwidth_hz],
+        [scenario.n_licensed, scenario.n_unlicensed],
+    )
+    power_share = propagation.from_db(np.array(config.dynamics.power_levels_db))
+    return Radio(
+        n_lte=scenario.n_lte,
+        n_licensed=scenario.n_licensed,
+        wifi_sensitivity=scenario.wifi_sensitivity,
+        bits_per_unit=config.bits_per_unit,
+        noise_mw=propagation.noise_mw(scenario, bandwidth_hz),
+        symbols=bandwidth_hz * SUBFRAME_S,
+        power_share=power_share,
+        radius_share=power_share ** (1 / scenario.path_loss_exponent),
+        full_power_mw=propagation.from_db(
+            config.per_user(scenario.lte_power_dbm, scenario.d2d_power_dbm)
+        ),
+        full_radius_m=config.per_user(
+            scenario.lte_interference_radius_m, scenario.d2d_interference_radius_m
+        ),
+        weight=config.per_user(config.dynamics.lte_weight, 1.0),
+    )
+
+
+def new_transmissions(n_users: int, n_receivers: int, n_subchannels: int) -> Transmissions:
+    return Transmissions(
+        subchannel=np.full(n_users, -1),
+        level=np.zeros(n_users, dtype=np.int64),
+        illegal=np.zeros(n_users, dtype=bool),
+        sinr=np.zeros(n_users),
+        delivered_bits=np.zeros(n_users),
+        own_reward=np.zeros(n_users),
+        difference_reward=np.zeros(n_users),
+        heard_mw=np.zeros((n_users, n_receivers)),
+        interference_noise_mw=np.zeros((n_subchannels, n_users)),
+    )
+
+
+def new_discs(n_users: int) -> Discs:
+    return Discs(
+        user=np.zeros(n_users, dtype=np.int64),
+        xy_m=np.zeros((n_users, 2)),
+        radius_m=np.zeros(n_users),
+        weight_m=np.zeros((n_users, n_users)),
+        neighbours=np.zeros((n_users, n_users), dtype=np.int64),
+        present=np.ones(n_users, dtype=np.int64),
+    )

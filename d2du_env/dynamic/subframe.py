@@ -1,0 +1,174 @@
+"""One subframe, compiled: who sends, what each link carries, and what that earns.
+
+SINR   = own power / (noise + Wi-Fi + the other senders on the subchannel)
+bits   = bandwidth × 1 ms × log₂(1 + SINR)
+reward = Σ weight × bits delivered / (licensed bandwidth × 1 ms) - λ × penalty
+"""
+
+import math
+
+import numpy as np
+
+from d2du_env.allocation import penalty
+from d2du_env.allocation.compiler import inline, kernel, routine
+from d2du_env.allocation.state import NOBODY, NOTHING, weigh_discs
+from d2du_env.dynamic import queues as queueing
+from d2du_env.dynamic import totals
+from d2du_env.dynamic.cell import Span
+from d2du_env.dynamic.fading import power_mw
+from d2du_env.dynamic.queues import Queues
+from d2du_env.dynamic.settings import SUBFRAME_S
+from d2du_env.dynamic.state import Discs, Radio, Transmissions
+
+
+@kernel
+def play(
+    radio: Radio,
+    span: Span,
+    subframe: int,
+    actions: np.ndarray,
+    queues: Queues,
+    sent: Transmissions,
+    discs: Discs,
+    tally: totals.Tally,
+) -> float:
+    """Returns the team's reward."""
+    row = span_row(span, subframe)
+    for user, action in enumerate(actions):
+        subchannel, sent.level[user] = divmod(action - 1, len(radio.power_share))
+        sent.illegal[user] = subchannel >= radio.n_licensed and not span.allowed[row, user]
+        is_silent = action == 0 or sent.illegal[user] or queueing.queued_bits(queues, user) <= 0
+        sent.subchannel[user] = NOTHING if is_silent else subchannel
+    measure_interference(radio, span, subframe, sent)
+    _pay_for_bits(radio, queues, sent)
+    n_discs = _place_discs(radio, span.tx_xy_m[row], sent.subchannel, sent.level, discs)
+    total_m = _charge_penalty(radio, discs, n_discs, sent)
+    _serve(radio, queues, sent, tally)
+    reward = sent.own_reward.sum()
+    totals.count_wifi(tally, span.channel[row], discs, n_discs)
+    totals.update(tally, radio, queues, reward, total_m)
+    return reward
+
+
+@inline
+def receiver_of(radio: Radio, user: int) -> int:
+    """The base station is receiver 0."""
+    return max(0, user - radio.n_lte + 1)
+
+
+@kernel
+def measure_interference(radio: Radio, span: Span, subframe: int, sent: Transmissions) -> None:
+    """On every subchannel, since a user listens to them all."""
+    total_mw, holders = sent.interference_noise_mw, span.holders[span_row(span, subframe)]
+    n_subchannels, n_users = total_mw.shape
+    n_unlicensed = n_subchannels - radio.n_licensed
+    for subchannel in range(n_subchannels):
+        total_mw[subchannel] = radio.noise_mw[subchannel]
+    for holder in holders:
+        for unlicensed in range(0 if holder == NOBODY else n_unlicensed):
+            for user in range(n_users):
+                wifi_mw = power_mw(
+                    span.wifi, subframe, unlicensed, holder, receiver_of(radio, user)
+                )
+                total_mw[radio.n_licensed + unlicensed, user] += wifi_mw / n_unlicensed
+    for sender, subchannel in enumerate(sent.subchannel):
+        if subchannel != NOTHING:
+            heard_mw, share = sent.heard_mw[sender], radio.power_share[sent.level[sender]]
+            for receiver in range(len(heard_mw)):
+                full_mw = power_mw(span.cellular, subframe, subchannel, sender, receiver)
+                heard_mw[receiver] = share * full_mw
+            for user in range(n_users):
+                if user != sender:
+                    total_mw[subchannel, user] += heard_mw[receiver_of(radio, user)]
+
+
+@inline
+def span_row(span: Span, subframe: int) -> int:
+    """The subframes before an episode are as its first."""
+    return max(0, subframe - span.cellular.first_subframe)
+
+
+@inline
+def carried_bits(radio: Radio, subchannel: int, sinr: float) -> float:
+    return radio.symbols[subchannel] * math.log2(1.0 + sinr)
+
+
+@inline
+def _earnings(radio: Radio, queues: Queues, user: int, subchannel: int, sinr: float) -> float:
+    bits = queueing.delivered_bits(queues, user, carried_bits(radio, subchannel, sinr))
+    return radio.weight[user] * bits / radio.bits_per_unit
+
+
+@routine
+def _pay_for_bits(radio: Radio, queues: Queues, sent: Transmissions) -> None:
+    sent.sinr[:] = sent.own_reward[:] = sent.difference_reward[:] = 0.0
+    for user, subchannel in enumerate(sent.subchannel):
+        if subchannel == NOTHING:
+            continue
+        heard_mw = sent.heard_mw[:, receiver_of(radio, user)]
+        total_mw = sent.interference_noise_mw[subchannel, user]
+        sent.sinr[user] = heard_mw[user] / total_mw
+        earned = sent.own_reward[user] = _earnings(radio, queues, user, subchannel, sent.sinr[user])
+        sent.difference_reward[user] += earned
+        for other, others_subchannel in enumerate(sent.subchannel):
+            if others_subchannel == subchannel and other != user:
+                # Rounding could take the difference below the noise.
+                rest_mw = max(total_mw - heard_mw[other], radio.noise_mw[subchannel])
+                spared = _earnings(radio, queues, user, subchannel, heard_mw[user] / rest_mw)
+                sent.difference_reward[other] -= spared - earned
+
+
+@routine
+def _place_discs(
+    radio: Radio, tx_xy_m: np.ndarray, subchannels: np.ndarray, levels: np.ndarray, discs: Discs
+) -> int:
+    """Returns how many users send on the unlicensed band."""
+    count = 0
+    for user, subchannel in enumerate(subchannels):
+        if subchannel >= radio.n_licensed:
+            discs.user[count] = user
+            discs.xy_m[count, 0], discs.xy_m[count, 1] = tx_xy_m[user, 0], tx_xy_m[user, 1]
+            discs.radius_m[count] = radio.full_radius_m[user] * radio.radius_share[levels[user]]
+            count += 1
+    weigh_discs(discs.xy_m, discs.radius_m[:count], discs.weight_m, discs.neighbours)
+    return count
+
+
+@routine
+def penalty_m(
+    radio: Radio, tx_xy_m: np.ndarray, subchannels: np.ndarray, levels: np.ndarray, discs: Discs
+) -> float:
+    """Of any choice of subchannels and levels. `discs` is room to work in."""
+    n_discs = _place_discs(radio, tx_xy_m, subchannels, levels, discs)
+    return penalty.total_penalty_m(discs, discs.present[:n_discs])
+
+
+@routine
+def _charge_penalty(radio: Radio, discs: Discs, n_discs: int, sent: Transmissions) -> float:
+    """Returns the penalty."""
+    total_m = 0.0
+    for disc, user in enumerate(discs.user[:n_discs]):
+        own_m = penalty.own_penalty_m(discs, discs.present, disc, NOBODY)
+        marginal_m = penalty.marginal_penalty_m(discs, discs.present, disc)
+        sent.own_reward[user] -= radio.wifi_sensitivity * own_m
+        sent.difference_reward[user] -= radio.wifi_sensitivity * marginal_m
+        total_m += own_m
+    return total_m
+
+
+@routine
+def _serve(radio: Radio, queues: Queues, sent: Transmissions, tally: totals.Tally) -> None:
+    for user, subchannel in enumerate(sent.subchannel):
+        own = tally.users[user]
+        sent.delivered_bits[user] = 0.0
+        own.arrived += queues.by_age[user, 0]
+        if subchannel != NOTHING:
+            bits = carried_bits(radio, subchannel, sent.sinr[user])
+            sent.delivered_bits[user] = queueing.delivered_bits(queues, user, bits)
+            own.bits += sent.delivered_bits[user]
+            completed, delay = queueing.serve(queues, user, bits)
+            own.delivered += completed
+            own.delay_ms += delay
+            share = radio.power_share[sent.level[user]]
+            own.energy_mj += share * radio.full_power_mw[user] * SUBFRAME_S
+        own.lost += queueing.grow_older(queues, user)

@@ -1,0 +1,132 @@
+"""One episode of the dynamic environment, as every view of it plays it."""
+
+from functools import cache
+from typing import Any
+
+import numba
+import numpy as np
+
+from d2du_env.dynamic import observation, subframe, totals
+from d2du_env.dynamic.cell import MovingCell
+from d2du_env.dynamic.queues import Queues
+from d2du_env.dynamic.settings import WorldConfig
+from d2du_env.dynamic.state import new_discs, new_transmissions, radio_of
+from d2du_env.radio.instance import Instance
+from d2du_env.wifi import harm
+from d2du_env.wifi.duty_cycle import DutyCycle
+
+REWARDS = ("team", "own", "difference")
+
+
+class World:
+    """`subframe` is the number of the one about to be played, `allowed` [U] says who may use the
+    unlicensed band in it, and `sent` describes the last."""
+
+    def __init__(self, config: WorldConfig, rng: np.random.Generator) -> None:
+        scenario, dynamics = config.scenario, config.dynamics
+        n_users, n_subchannels = scenario.n_users, scenario.n_subchannels
+        self.config, self.radio, self.subframe, self.reward = config, radio_of(config), 0, 0.0
+        self.cell = cell = MovingCell(config, rng)
+        self.queues = Queues(
+            by_age=np.zeros((n_users, dynamics.deadline_subframes), dtype=np.int64),
+            packets=np.zeros(n_users, dtype=np.int64),
+            sent_bits=np.zeros(n_users),
+            packet_bits=float(dynamics.packet_bits),
+            always_full=dynamics.traffic == "full",
+        )
+        self.sent = new_transmissions(n_users, 1 + scenario.n_d2d, n_subchannels)
+        kept_among = _kept_among(config.protocol, scenario.stations_per_access_point).copy()
+        self.tally = totals.new_tally(
+            n_users, cell.station_xy_m, cell.access_point_channel, kept_among
+        )
+        self._discs = new_discs(n_users)
+        self._reports = observation.new_reports(config)
+        self.observations = self._reports.observations  # each step writes over them
+        self._instances: dict[int, Instance] = {}
+        # The first reports are of the subframes before the episode, in which no user sends.
+        span = cell.span_at(0)
+        for earlier in range(-max(1, dynamics.report_delay), 0):
+            cell.draw_report_errors(self._reports.error_db)
+            _record(self.radio, span, earlier, self.sent, self._reports)
+            _measure(self.radio, span, earlier, self.sent)
+        self._begin()
+
+    @property
+    def is_over(self) -> bool:
+        return self.subframe == self.config.dynamics.subframes
+
+    def step(self, actions: np.ndarray) -> None:
+        """`actions` is a checked int64 [U]."""
+        arrays = self.queues, self.sent, self._discs, self.tally
+        self.reward = _play(self.radio, self._span, self.subframe, actions, *arrays)
+        self.subframe += 1
+        self._begin()
+
+    def may_use_unlicensed(self, subframe: int) -> np.ndarray:
+        span = self.cell.span_at(subframe)
+        return span.allowed[subframe - span.cellular.first_subframe]
+
+    def user_rewards(self, kind: str) -> np.ndarray:
+        """[U], of one of REWARDS."""
+        if kind == "team":
+            return np.full(len(self.sent.sinr), self.reward)
+        return (self.sent.own_reward if kind == "own" else self.sent.difference_reward).copy()
+
+    def totals(self) -> dict[str, float]:
+        return dict(zip(totals.TOTALS, self.tally.totals.tolist(), strict=True))
+
+    def queued_bits(self) -> np.ndarray:
+        queues = self.queues
+        bits = queues.packets * queues.packet_bits - queues.sent_bits
+        return np.full_like(bits, np.inf) if queues.always_full else bits
+
+    def instance(self, age: int = 0) -> Instance:
+        """The true channel so many subframes ago, up to the report delay."""
+        if age not in self._instances:
+            self._instances[age] = self.cell.instance(self.subframe - age, self.allowed)
+        return self._instances[age]
+
+    def reported_instance(self) -> Instance:
+        true = self.instance(self.config.dynamics.report_delay)
+        return self.cell.with_report_errors(true, self.subframe)
+
+    def wifi_harm(self) -> dict[str, Any]:
+        tally = self.tally
+        if not self.subframe:
+            return harm.harm_summary(np.ones(tally.defers.shape), tally.station_deferred)
+        return harm.harm_summary(
+            tally.station_kept / self.subframe, tally.station_deferred / self.subframe
+        )
+
+    def _begin(self) -> None:
+        self._span = span = self.cell.span_at(self.subframe)
+        self.allowed = span.allowed[self.subframe - span.cellular.first_subframe]
+        self._instances.clear()
+        self.cell.draw_report_errors(self._reports.error_db)
+        _begin(self.radio, span, self.subframe, self.queues, self.sent, self._reports)
+
+
+def _typed_once(kernel: Any) -> Any:
+    """Numba would look up the types of these 40 arrays in each call, which takes longer than the
+    kernel itself. They are the same in every world, so the first call's serve for all."""
+    if not hasattr(kernel, "compile"):  # NUMBA_DISABLE_JIT
+        return kernel
+    compiled: list[Any] = []
+
+    def call(*arguments: Any) -> Any:
+        if not compiled:
+            compiled.append(kernel.compile(tuple(map(numba.typeof, arguments))))
+        return compiled[0](*arguments)
+
+    return call
+
+
+_play, _begin = _typed_once(subframe.play), _typed_once(observation.begin)
+_record, _measure = _typed_once(observation.record), _typed_once(subframe.measure_interference)
+
+
+@cache
+def _kept_among(protocol: DutyCycle, n_stations: int) -> np.ndarray:
+    """`harm.kept_by_station` for each number of stations that contend, as a table for kernels."""
+    defers = np.arange(n_stations) >= np.arange(n_stations + 1)[:, None]
+    return harm.kept_by_station(protocol, defers)[:, 0]
