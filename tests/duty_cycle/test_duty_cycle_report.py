@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from duty_cycle_play import column, play
+from matplotlib.patches import StepPatch
 
 import d2du_agents
 from d2du_agents import METHODS, cell_seeds, make_policy, solve
@@ -15,6 +16,7 @@ from d2du_agents.cli.main import main
 from d2du_agents.studies.duty_cycle import DutyCycleStudy
 from d2du_agents.studies.wifi_harm.prediction import pooled_correlation
 from d2du_env import D2DUDutyCycleEnv, saturation_throughput, violations
+from drawing import axes_of, figures_kept, points_of
 
 CROWDED = {"cell_radius_m": 100, "cycles": 1, "cycle_subframes": 5, "n_access_points": 6}
 COMMAND = [
@@ -56,7 +58,8 @@ def without_page(monkeypatch):
 @pytest.fixture(scope="module")
 def report(tmp_path_factory):
     out = tmp_path_factory.mktemp("duty-report")
-    assert evaluate(out, "--methods", "greedy", "best-gain", "--cells", "6", *GRID) == 0
+    with figures_kept():
+        assert evaluate(out, "--methods", "greedy", "best-gain", "--cells", "6", *GRID) == 0
     return out
 
 
@@ -115,10 +118,21 @@ def test_the_tables_agree_with_the_csv_files(report):
     assert f"in one cell | penalty | {centred.corr().iloc[0, 1]:.2f} (" in table
 
 
-def test_the_page_holds_its_three_figures(report):
+def test_the_pages_three_figures_show_the_numbers_of_the_csv(report):
     assert (report / "index.html").read_text().count("data:image/png;base64") == 3
-    names = {path.stem for path in report.glob("figures/*.pdf")}
-    assert names == {"duty-trade-off", "duty-prediction", "duty-timeline"}
+    grid = pd.read_csv(report / "trade-off.csv", dtype={"duty_cycle": str})
+    means = grid.groupby(["duty_cycle", "wifi_sensitivity"]).mean(numeric_only=True)
+
+    kept, rate_mbps = points_of(axes_of(report, "duty-trade-off")[1], "0.8")
+    assert kept == pytest.approx(100 * means.loc["0.8", "wifi_kept_worst"].to_numpy())
+    assert rate_mbps == pytest.approx(means.loc["0.8", "mean_sum_rate_mbps"].to_numpy())
+
+    (settings,) = axes_of(report, "duty-prediction")[2].lines
+    assert sorted(settings.get_xdata()) == pytest.approx(sorted(means["mean_penalty_m"]))
+
+    stairs = axes_of(report, "duty-timeline")[0].findobj(StepPatch)[0].get_data().values
+    episodes = pd.read_csv(report / "episodes.csv")
+    assert len(stairs) == 5 and np.isclose(episodes["mean_sum_rate_mbps"], stairs.mean()).any()
 
 
 def test_correlation_is_pearsons_and_its_interval_counts_cells_not_subframes():

@@ -14,6 +14,7 @@ import pytest
 from d2du_agents.cli.main import main
 from d2du_agents.studies.evaluation import entrants_of, make_study
 from d2du_env import generate, save_instance
+from drawing import axes_of, figures_kept, points_of
 
 AGENTS = Path(__file__).with_name("report_agents.py")
 NAME = r"=<script>$\x_$&"
@@ -25,7 +26,7 @@ def report(tmp_path_factory):
     folder, output = tmp_path_factory.mktemp("report"), io.StringIO()
     agents = [f"{NAME}={AGENTS}:GlobalDice", "bad=report_agents:broken"]
     arguments = ["--methods", "greedy", "swap", "--agents", *agents, "--cells", "6"]
-    with contextlib.redirect_stdout(output), contextlib.redirect_stderr(output):
+    with contextlib.redirect_stdout(output), contextlib.redirect_stderr(output), figures_kept():
         status = main([*SMALL, *arguments, "--trade-off-cells", "2", "--out", str(folder)])
     page = (folder / "index.html").read_text("utf-8")
     cells = pd.read_csv(folder / "cells.csv")
@@ -34,11 +35,29 @@ def report(tmp_path_factory):
     )
 
 
-def test_the_folder_holds_tables_figures_and_settings(report):
-    figures = ["quality", "differences-1", "quality-against-time", "trade-off", "user-rates"]
-    for name in figures:
-        assert (report.folder / f"figures/{name}.png").read_bytes().startswith(b"\x89PNG")
-        assert (report.folder / f"figures/{name}.pdf").read_bytes().startswith(b"%PDF")
+def test_each_figure_shows_the_numbers_of_the_csv(report):
+    def swap_in(figure):
+        return points_of(axes_of(report.folder, figure)[0], "swap")
+
+    means = report.cells.groupby("method").mean(numeric_only=True)
+    swap = means.loc["swap"]
+    share = 100 * swap["objective"] / swap["upper_bound"]
+    assert swap_in("quality")[0] == pytest.approx([share])
+    assert swap_in("quality-against-time")[:, 0] == pytest.approx([swap["cpu_s"], share])
+    lead = means.loc[f"'{NAME}", "objective"] - swap["objective"]
+    assert swap_in("differences-1")[0] == pytest.approx([lead])
+
+    by_price = pd.read_csv(report.folder / "trade-off.csv").query("method == 'swap'")
+    by_price = by_price.groupby("wifi_sensitivity").mean(numeric_only=True)
+    blocked, sum_rate = swap_in("trade-off")
+    assert blocked == pytest.approx(100 * by_price["wifi_blocked_share"].to_numpy())
+    assert sum_rate == pytest.approx(by_price["sum_rate"].to_numpy())
+
+    rates, _ = swap_in("user-rates")  # at evenly spaced quantiles, of nine users in each cell
+    assert 9 * rates.mean() == pytest.approx(swap["sum_rate"], rel=0.01)
+
+
+def test_the_folder_holds_tables_and_settings(report):
     settings = json.loads((report.folder / "settings.json").read_text("utf-8"))
     assert {"tables/summary.md", "tables/differences.tex"} < set(settings["files"])
     assert settings["cells"] == list(report.cells["cell"].unique())
@@ -47,7 +66,7 @@ def test_the_folder_holds_tables_figures_and_settings(report):
     assert "numpy" in settings["versions"]
     sources = re.findall(r'(?:src|href)="(.)', report.page)
     assert set(sources) == {"#", "d"}  # anchors and data: nothing is fetched
-    assert report.page.count("<img") == len(figures)
+    assert report.page.count("<img") == len(list(report.folder.glob("figures/*.png"))) == 5
 
 
 def test_the_summary_is_the_mean_of_the_csv(report):
