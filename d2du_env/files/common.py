@@ -22,6 +22,7 @@ MAX_TEXT_BYTES = 2**23
 ZIP_ERRORS = (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError, OverflowError)
 
 _WORKBOOK_STARTS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+_ARRAY_STARTS = (b"MATLAB 5.0 MAT-file", b"MATLAB 7.3 MAT-file", b"\x93NUMPY", b"\x89HDF")
 _NOT_NUMBERS = {
     "cell": "is a cell array; join its matrices into one array, as cat(3, c{:}) does",
     "struct": "is a struct; name one of its fields, as struct.field",
@@ -118,6 +119,8 @@ def read_text(path: FilePath) -> str:
         raise ValueError(
             "this is an old or locked workbook, or an archive; save a sheet as CSV or .xlsx"
         )
+    if content.startswith(_ARRAY_STARTS):
+        raise ValueError("this is a file of arrays, not text; d2du import lists and reads those")
     if len(content) > MAX_TEXT_BYTES:
         raise ValueError(f"too large: the limit is {MAX_TEXT_BYTES:,} bytes")
     text = content.decode(_encoding(content), errors="replace")

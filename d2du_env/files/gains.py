@@ -45,7 +45,7 @@ def instance_from_gains(
     gain = linear_gains(gains, axes, unit)
     _check_counts(gain.shape, scenario)
     if np.median(gain[0]) > 10 and not physics.is_normalised(scenario):
-        likely = {"db": "a loss: loss_db", "loss_db": "a gain: db"}.get(unit, "loss_db")
+        likely = "db" if unit == "loss_db" else "loss_db"
         raise ValueError(
             f"read as {unit}, most links amplify the signal; is the unit {likely}? Gains that "
             "are divided by the noise must be multiplied by it"
@@ -70,8 +70,12 @@ def instance_from_gains(
         cell_radius_m=max(scenario.cell_radius_m, reach_m),
         wifi_mw=cell.wifi_mw if wifi_mw is None else wifi_mw,
     )
-    of_unit = list(physics.doubt_gains(gain, scenario, unit))
-    physics.warn(of_unit or physics.doubt_instance(cell), f"gains read as {unit} [{axes}]")
+    doubts = (  # one slip trips several checks, and the first names it best
+        list(physics.doubt_gains(gain, scenario, unit))
+        or list(physics.doubt_instance(cell))
+        or physics.doubt_gains_over_distance(gain, cell, scenario, unit)
+    )
+    physics.warn(doubts, f"gains read as {unit} [{axes}]")
     return cell
 
 
@@ -106,6 +110,11 @@ def axis_lengths(shape: tuple[int, ...], names: list[str]) -> dict[str, int]:
 
 def linear_gains(gains: Any, axes: str, unit: str) -> np.ndarray:
     """[subchannel or 1, tx, rx], as a ratio of powers."""
+    if str(unit).lower() in ("dbm", "dbw", "mw", "w"):
+        raise ValueError(
+            f"{unit} is a unit of received power, but gains exclude the transmit power; take "
+            "each transmitter's out, then give db or power"
+        )
     names, unit = axis_names(axes), one_of("unit", unit, UNITS)
     try:
         array = np.asarray(gains)

@@ -25,7 +25,7 @@ def read_matrix(path: FilePath) -> np.ndarray:
                 _check_labels(above, body)
                 return _parse(sheet, body)
             above = first[1]
-    raise ValueError("found no matrix of numbers")
+    raise ValueError("found no matrix of numbers; write them plainly, such as -92.5 or 1.2e-9")
 
 
 def _count_values(row: Record) -> int:
@@ -84,8 +84,9 @@ def _is_value(text: str) -> bool:
 
 def _special(text: str) -> complex | None:
     """Infinity, NaN, or a complex number as MATLAB or NumPy writes it."""
+    if re.fullmatch(r"j|\([^j]*\)", text.lower()):  # a label, or a spreadsheet's (92.5) for -92.5
+        return None
     try:
-        plain = re.sub(r"(?<=[0-9])i$", "j", text).replace("+-", "-")
-        return None if text.lower() == "j" else complex(plain)
+        return complex(re.sub(r"(?<=[0-9])i$", "j", text).replace("+-", "-"))
     except ValueError:
         return None

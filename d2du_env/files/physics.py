@@ -90,8 +90,7 @@ def doubt_gains(gain: np.ndarray, scenario: Scenario, unit: str) -> Iterator[str
     # A scenario that is vast, or loses nothing in the first metre, explains extreme gains.
     is_usual = scenario.n_users >= 4 and scenario.cell_radius_m <= 500 and scenario.gain_db < -25
     carrier_hz = min(scenario.licensed_carrier_hz, scenario.unlicensed_carrier_hz, 2e9)
-    first_metre_db = -32.4 - 20 * np.log10(carrier_hz / 1e9)  # in free space
-    is_too_strong = direct_db > first_metre_db + 2.5 and scenario.d2d_radius_m >= 5
+    is_too_strong = direct_db > _free_space_db(1, carrier_hz) + 2.5 and scenario.d2d_radius_m >= 5
     typical = f"a typical direct link has a gain of {direct_db:.0f} dB"
     if "db" in unit and abs(heard_db).max() < 1:
         yield "every gain is within 1 dB of 0; are the numbers powers or amplitudes, not in dB?"
@@ -103,11 +102,27 @@ def doubt_gains(gain: np.ndarray, scenario: Scenario, unit: str) -> Iterator[str
     elif (gain == 1).any():
         yield f"some links have a gain of exactly 0 dB, which no path gives; {MISSING_LINK}"
     elif is_usual and is_too_strong and weak_db > -70:
-        cause = "10 log10 of amplitudes" if "db" in unit else "amplitudes, not powers"
-        yield f"{typical}, more than free space gives at 1 m; are these {cause}?"
+        yield f"{typical}, more than free space gives at 1 m; are these {_amplitudes(unit)}?"
     elif is_usual and _db(0) < direct_db < -100 and strong_db < -150:
         cause = "20 log10 of powers" if "db" in unit else "powers, squared once too often"
         yield f"{typical} and nine links in ten are below -150 dB; are these {cause}?"
+
+
+def doubt_gains_over_distance(
+    gain: np.ndarray, cell: Instance, scenario: Scenario, unit: str
+) -> Iterator[str]:
+    """Where both ends are known, no real cell has most of its links far above free space."""
+    is_usual = scenario.gain_db < -25 and scenario.path_loss_exponent >= 2
+    if cell.rx_xy_m is None or cell.n_users < 4 or is_normalised(scenario) or not is_usual:
+        return
+    carrier_hz = min(scenario.licensed_carrier_hz, scenario.unlicensed_carrier_hz)
+    length_m = np.maximum(distances_m(cell.tx_xy_m, cell.rx_xy_m), 1)
+    excess_db = np.median(_db(gain[:_SUBCHANNELS_CHECKED]) - _free_space_db(length_m, carrier_hz))
+    if excess_db > 20:
+        yield (
+            f"a typical link is {excess_db:.0f} dB stronger than in free space at "
+            f"{carrier_hz / 1e9:g} GHz; are these {_amplitudes(unit)}, or the positions not in m?"
+        )
 
 
 def doubt_instance(cell: Instance) -> Iterator[str]:
@@ -228,6 +243,14 @@ def _step_db(slices_db: np.ndarray) -> float:
 
 def _median_distance_m(from_xy_m: np.ndarray, to_xy_m: np.ndarray) -> float:
     return float(np.median(np.hypot(*(from_xy_m - to_xy_m).T))) if len(from_xy_m) else 0.0
+
+
+def _amplitudes(unit: str) -> str:
+    return "10 log10 of amplitudes" if "db" in unit else "amplitudes, not powers"
+
+
+def _free_space_db(distance_m: np.ndarray | float, carrier_hz: float) -> np.ndarray:
+    return -32.4 - 20 * np.log10(distance_m * carrier_hz / 1e9)
 
 
 def _db(power: np.ndarray | float) -> np.ndarray:

@@ -1,6 +1,7 @@
 """Instances from gain matrices, in Python and through `d2du import`."""
 
 import shlex
+import warnings
 from itertools import permutations
 from pathlib import Path
 
@@ -68,13 +69,14 @@ def test_without_positions_no_discs_overlap_even_in_a_tiny_cell():
         (GAIN, "tx,rx,subchannel", "power", "8 transmitters and 9 receivers"),
         (GAIN[0], "tx,tx", "power", "each axis once"),
         (GAIN[0], "tx,rx", "dB!", "did you mean 'db'"),
+        (IN_UNIT["db"][0], "tx,rx", "dBm", "gains exclude the transmit power"),
         (GAIN[0, :5, :5], "tx,rx", "power", "5 users, but the scenario has 9"),
         (GAIN[:5], "subchannel,tx,rx", "power", "5 subchannels, but the scenario has 8"),
         (IN_UNIT["amplitude"][0], "tx,rx", "power", "complex, so their unit is amplitude"),
         (IN_UNIT["db"][0], "tx,rx", "power", "is their unit db"),
         (IN_UNIT["db"][0], "tx,rx", "amplitude", "is their unit db"),
-        (IN_UNIT["db"][0], "tx,rx", "loss_db", "is the unit a gain: db"),
-        (IN_UNIT["loss_db"][0], "tx,rx", "db", "is the unit a loss: loss_db"),
+        (IN_UNIT["db"][0], "tx,rx", "loss_db", "is the unit db"),
+        (IN_UNIT["loss_db"][0], "tx,rx", "db", "is the unit loss_db"),
         (IN_UNIT["loss_db"][0], "tx,rx", "power", "is the unit loss_db"),
         (np.where(np.eye(9, k=1), np.nan, -80), "tx,rx", "db", r"gains\[0, 1\] is nan"),
         (np.broadcast_to(0.0, (3000, 3000)), "tx,rx", "power", "past the limit"),
@@ -163,6 +165,7 @@ def test_a_table_may_hold_complex_gains_and_missing_links_but_no_gaps(d2du):
     for text, message in [
         ("60,90,91\n92,,93\n94,95,60", "row 2, column 2: it is empty"),
         ("a,60,90,91\nb,n/a,?,93\nc,94,95,60", "row 2, column 2: 'n/a' is not a number"),
+        ("(60.5),(90.5)\n(92.5),(61.5)", "found no matrix of numbers; write them plainly"),
         (",b,a\na,90,60\nb,61,92", "the rows and the columns name the users in different"),
         ("a,60,90,150\nb,92,61,153\nTotal,152,151,303", "row 3 holds totals"),
     ]:
@@ -175,6 +178,19 @@ def test_the_command_says_what_it_assumed_and_its_next_step_works(d2du):
     said = d2du("import 'my gains.npy' --axes rx,tx --unit dB")
     assert "3 LTE at 17 dBm, then 6 D2D pairs" in said and "no interference discs overlap" in said
     assert "objective" in d2du(said.splitlines()[-1].replace("d2du", "", 1) + " --method greedy")
+
+
+def test_a_flag_that_would_change_nothing_is_named(d2du):
+    warnings.simplefilter("default")
+    np.save("G.npy", GAIN[0])
+    said = d2du("import G.npy --axes tx,rx --unit power --fading flat --d2d-power-dbm 5")
+    assert "not used: --fading;" in said
+
+
+@pytest.mark.parametrize("flag", ["--layout", "--scenario"])
+def test_arrays_given_as_text_are_pointed_to_import(d2du, flag):
+    write(Path("data.mat"), {"G": GAIN})
+    assert "a file of arrays, not text; d2du import" in d2du(f"solve {flag} data.mat", status=2)
 
 
 def test_counts_that_are_left_open_follow_the_array(d2du):

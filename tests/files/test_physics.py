@@ -58,9 +58,9 @@ def test_right_data_never_warns(scenario):
     for seed in range(10):
         cell = generate(scenario, seed)
         assert not list(physics.doubt_instance(cell))
-        instance_from_gains(
-            gains_of(cell, scenario), scenario, axes="subchannel,tx,rx", unit="power"
-        )
+        gains = gains_of(cell, scenario)
+        for places in ({}, {"tx_xy_m": cell.tx_xy_m, "rx_xy_m": cell.rx_xy_m}):
+            instance_from_gains(gains, scenario, axes="subchannel,tx,rx", unit="power", **places)
 
 
 def test_the_normalised_gaussian_channel_does_not_warn():
@@ -148,6 +148,17 @@ def test_slips_are_named_under_the_standard_models_too(model, fading):
     for gains, cause in [(gain.swapaxes(1, 2), "axes swapped"), (gain**0.5, "not powers")]:
         with pytest.warns(UserWarning, match=cause):
             instance_from_gains(gains, scenario, axes="subchannel,tx,rx", unit="power")
+
+
+@pytest.mark.parametrize(
+    "scenario", [Scenario(n_d2d=0), Scenario(channel_model="uma", cell_radius_m=2000)]
+)
+def test_positions_give_away_amplitudes_that_would_pass_without(scenario):
+    cell = generate(scenario, 0)
+    given = {"gains": gains_of(cell, scenario) ** 0.5, "axes": "subchannel,tx,rx", "unit": "power"}
+    instance_from_gains(scenario=scenario, **given)
+    with pytest.warns(UserWarning, match="stronger than in free space .* not powers"):
+        instance_from_gains(scenario=scenario, tx_xy_m=cell.tx_xy_m, rx_xy_m=cell.rx_xy_m, **given)
 
 
 @pytest.mark.parametrize(

@@ -16,6 +16,10 @@ from d2du_env import Instance, Layout, Scenario
 from d2du_env.support import GainStack, open_gain_file, read_gains, whole_number, write_cells
 
 _Name = Annotated[str | None, shown_as("NAME")]
+_FOR_DRAWING = (
+    *("channel_model", "shadowing_db", "fading", "min_distance_m", "wifi_power_dbm"),
+    *("n_access_points", "stations_per_access_point", "access_point_radius_m"),
+)
 
 
 @dataclass(frozen=True)
@@ -69,6 +73,9 @@ def main(arguments: Sequence[str]) -> None:
 
     unit, source = flags.unit.lower(), flags.cells.environment_arguments()
     scenario = _fit_counts(source["scenario"], flags.cells, stack, unit)
+    if idle := [name for name in given(flags.cells.settings) if name in _FOR_DRAWING]:
+        names = ", ".join(f"--{name.replace('_', '-')}" for name in idle)
+        warnings.warn(f"not used: {names}; import draws no channels and no Wi-Fi", stacklevel=1)
     n_cells = len(stack.arrays["gains"])
     cells = _cells(stack, scenario, source["layout"], unit)
     write_cells(out, cells, n_cells, overwrite=flags.overwrite)
