@@ -39,7 +39,8 @@ def fit_to_layout(scenario: Scenario, layout: Layout | None) -> Scenario:
     if farthest_m > scenario.cell_radius_m * (1 + 1e-9):
         raise ValueError(
             f"the layout has a transmitter {farthest_m:.1f} m from the base station at the "
-            f"origin, outside cell_radius_m = {scenario.cell_radius_m:g}; raise cell_radius_m"
+            f"origin, outside cell_radius_m = {scenario.cell_radius_m:g}; raise cell_radius_m, "
+            "or if the base station stands elsewhere, give its position in a bs row"
         )
     counts = {
         "n_lte": len(layout.lte_xy_m),
