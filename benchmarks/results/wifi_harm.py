@@ -15,7 +15,7 @@ def measure(run: Run) -> dict[str, str]:
         folder = f"wifi-harm-{count}"
         settings = {"cycles": 1, "duty_cycles": (0.2, 0.5, 0.8), "n_access_points": count}
         run.evaluate(
-            folder, ["swap"], CELLS, env="D2DU-DutyCycle-v0", trade_off_cells=CELLS, **settings
+            folder, ["swap"], CELLS, env="D2DU-DutyCycle-v1", trade_off_cells=CELLS, **settings
         )
         for row in _rows(run, folder, "trade-off"):
             if (setting := (row["Duty cycle"], row["λ"])) in SHOWN:
@@ -24,7 +24,7 @@ def measure(run: Run) -> dict[str, str]:
             prediction.setdefault((row["Across"], count), []).append(row["Stations deferring"])
     for figure in ("duty-trade-off", "duty-prediction"):
         run.copy_figure(folder, figure, figure)
-    run.evaluate("timeline", ["swap"], 10, env="D2DU-DutyCycle-v0", adaptation="csat")
+    run.evaluate("timeline", ["swap"], 10, env="D2DU-DutyCycle-v1", adaptation="csat")
     run.copy_figure("timeline", "duty-timeline", "duty-timeline")
     return {
         "duty-trade-off": markdown(["Access points", "Duty cycle", "λ", *OUTCOMES], trade_off, 0),
