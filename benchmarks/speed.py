@@ -7,14 +7,15 @@ import subprocess
 import sys
 import tempfile
 import time
+import tracemalloc
 from importlib.metadata import version
 from pathlib import Path
 from statistics import median
 
 import gymnasium as gym
 
-from d2du_env import Scenario
-from workloads import TEN_TIMES, Workload, episodes, solving, steps
+from d2du_env import Scenario, parallel_env
+from workloads import TEN_TIMES, Workload, episodes, solving, steps, subframes
 
 REPEATS = 9
 COLD_STARTS = 3
@@ -26,7 +27,13 @@ CELL_STEP = "one cell's step in a vector of 64"
 SWAP = '`solve("swap")`'
 GO = '`solve("go")`, 10⁶ iterations'
 LARGE_STEP = "ten-times cell: step"
+SUBFRAME = "`D2DU-Dynamic-v0` subframe through `gym.make`"
+CELL_SUBFRAME = "one cell's subframe in a vector of 64"
+ZOO_SUBFRAME = "a subframe through PettingZoo"
+LARGE_SUBFRAME = "a subframe with ten times the users"
+MANY_USERS = {"n_lte": 40, "n_d2d": 160}  # and so 100 times the interfering links
 TARGETS = {STEP: "5", CELL_STEP: "1.5", SWAP: "250", GO: "20,000"}
+TARGETS |= {SUBFRAME: "20", CELL_SUBFRAME: "12", ZOO_SUBFRAME: "40"}
 
 
 def workloads() -> dict[str, Workload]:
@@ -41,6 +48,10 @@ def workloads() -> dict[str, Workload]:
         GO: solving("go", Scenario(), 4),
         LARGE_STEP: episodes(gym.make("D2DU-v0", scenario=TEN_TIMES), 1),
         f"ten-times cell: {SWAP}": solving("swap", TEN_TIMES, 2),
+        SUBFRAME: subframes(gym.make("D2DU-Dynamic-v0"), 8),
+        CELL_SUBFRAME: subframes(gym.make_vec("D2DU-Dynamic-v0", 64), 1),
+        ZOO_SUBFRAME: subframes(parallel_env(), 5),
+        LARGE_SUBFRAME: subframes(gym.make("D2DU-Dynamic-v0", **MANY_USERS), 1),
     }
 
 
@@ -78,6 +89,16 @@ def peak_memory_in_tensors() -> float:
     return grown_bytes / env.get_wrapper_attr("instance").received_mw.nbytes
 
 
+def dynamic_peak_bytes(**settings: int) -> int:
+    """Allocated during an episode, with its reset."""
+    work = subframes(gym.make("D2DU-Dynamic-v0", **settings), 1)
+    tracemalloc.start()
+    work.run()
+    _, peak_bytes = tracemalloc.get_traced_memory()
+    tracemalloc.stop()
+    return peak_bytes
+
+
 def machine() -> str:
     cpuinfo = Path("/proc/cpuinfo")
     lines = cpuinfo.read_text().splitlines() if cpuinfo.exists() else []
@@ -111,6 +132,8 @@ def main() -> None:
     cold_s = median(cold_first_step_s() for _ in range(COLD_STARTS))
     tensors = peak_memory_in_tensors()
     times_s = median_times_s(workloads())
+    time_growth = times_s[LARGE_SUBFRAME] / times_s[SUBFRAME]
+    memory_growth = dynamic_peak_bytes(**MANY_USERS) / dynamic_peak_bytes()
 
     print(description)
     print_table(
@@ -125,6 +148,8 @@ def main() -> None:
         [
             [f"{LARGE_STEP}, in default steps", figure(times_s[LARGE_STEP] / times_s[STEP]), "15"],
             ["ten-times cell: peak memory, in channel tensors", figure(tensors), "3"],
+            [f"{LARGE_SUBFRAME}, in default subframes", figure(time_growth), "100"],
+            ["its episode's peak memory, in a default episode's", figure(memory_growth), "100"],
             ["import to first step, warm cache", duration(warm_s), "2 s"],
             ["import to first step, cold cache", duration(cold_s), "20 s"],
         ],

@@ -1,13 +1,14 @@
 """The work that is timed. Actions are chosen beforehand, so no policy is in the figures."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 import gymnasium as gym
 import numpy as np
 
 from d2du_agents import solve
-from d2du_env import Scenario, generate
+from d2du_env import Dynamics, Scenario, generate
 
 TEN_TIMES = Scenario(n_lte=100, n_d2d=220, n_licensed=100, n_unlicensed=200)
 
@@ -21,14 +22,29 @@ def episodes(env: Any, n_episodes: int) -> Workload:
     """Resets and whole episodes of random legal actions, in a D2DU environment or a vector."""
     rng = np.random.default_rng(0)
     recorded = [_record_episode(env, seed, rng) for seed in range(n_episodes)]
+    return Workload(partial(_replay, env, recorded), sum(map(np.size, recorded)))
 
-    def replay() -> None:
-        for seed, actions in enumerate(recorded):
-            env.reset(seed=seed)
-            for action in actions:
-                env.step(action)
 
-    return Workload(replay, sum(np.size(actions) for actions in recorded))
+def subframes(env: Any, n_episodes: int) -> Workload:
+    """The same in any view of `D2DU-Dynamic-v0`. Its size counts each cell's subframes."""
+    rng, agents = np.random.default_rng(0), getattr(env, "possible_agents", None)
+    recorded: list[list[Any]] = [[] for _ in range(n_episodes)]
+    for seed, actions in enumerate(recorded):
+        env.reset(seed=seed)
+        for _ in range(Dynamics().subframes):
+            mask = env.unwrapped.action_masks()
+            chosen = (mask * rng.random(mask.shape)).argmax(axis=-1)
+            actions.append(dict(zip(agents, chosen.tolist(), strict=True)) if agents else chosen)
+            env.step(actions[-1])
+    size = getattr(env, "num_envs", 1) * sum(map(len, recorded))
+    return Workload(partial(_replay, env, recorded), size)
+
+
+def _replay(env: Any, recorded: list[list[Any]]) -> None:
+    for seed, actions in enumerate(recorded):
+        env.reset(seed=seed)
+        for action in actions:
+            env.step(action)
 
 
 def _record_episode(env: Any, seed: int, rng: np.random.Generator) -> list[Any]:
