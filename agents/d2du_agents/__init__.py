@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from d2du_agents.exact.bound import upper_bound
     from d2du_agents.exact.milp import MilpResult, solve_milp
     from d2du_agents.method import Method, solver_rng
-    from d2du_agents.methods import METHODS, make_policy, solve
+    from d2du_agents.methods import DYNAMIC_METHODS, METHODS, make_policy, solve
     from d2du_agents.power_control import control_power
     from d2du_agents.ppo.channel_policy import ChannelPolicy
     from d2du_agents.ppo.vec_env import make_sb3_vec_env
@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from d2du_agents.training.run import train
 
 __all__ = [
+    "DYNAMIC_METHODS",
     "METHODS",
     "ChannelPolicy",
     "Method",
@@ -40,6 +41,7 @@ __all__ = [
 
 # Imported on first use: pandas and HiGHS are slow to load, and torch may not be installed.
 _MODULES = {
+    "DYNAMIC_METHODS": "methods",
     "METHODS": "methods",
     "ChannelPolicy": "ppo.channel_policy",
     "Method": "method",

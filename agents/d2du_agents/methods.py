@@ -6,10 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from d2du_agents.dynamic.method import dynamic_env
 from d2du_agents.method import Method
 from d2du_agents.policy import EnvPolicy
 from d2du_env import Instance
-from d2du_env.core import feasible_allocation, require_instance
+from d2du_env.core import DYNAMIC_ID, feasible_allocation, require_instance
 from d2du_env.support import one_of, whole_number
 
 # Each is imported on first use.
@@ -28,6 +29,16 @@ _CLASSES = {
 METHODS = tuple(_CLASSES)
 """The names of the methods that `solve`, `make_policy` and `evaluate` take."""
 
+_DYNAMIC_CLASSES = {
+    "random": "dynamic.local:RandomPlay",
+    "sensing": "dynamic.local:Sensing",
+    "max-weight": "dynamic.max_weight:MaxWeight",
+    "ppo": "dynamic.agent:Ppo",
+}
+
+DYNAMIC_METHODS = tuple(_DYNAMIC_CLASSES)
+"""The names of the methods that `make_policy` and `evaluate` take for `D2DU-Dynamic-v0`."""
+
 
 def solve(method: str | Method, instance: Instance, seed: int = 0, **options: Any) -> np.ndarray:
     """The feasible boolean [U, S] allocation that one of `METHODS`, or your `Method`, finds."""
@@ -42,19 +53,36 @@ def make_policy(method: str | Method, env: Any, seed: int = 0, **options: Any) -
     """One of `METHODS`, or your `Method`, as a policy with Stable-Baselines3's `predict`.
 
     `env` comes from `gym.make`, or is a DummyVecEnv of one. The policy reads that environment,
-    so it serves no other.
+    so it serves no other. `D2DU-Dynamic-v0` and `parallel_env` take `DYNAMIC_METHODS`.
     """
-    return configured(method, options).policy(env, whole_number("seed", seed, 0))
+    configure = configured if dynamic_env(env) is None else configured_dynamic
+    return configure(method, options).policy(env, whole_number("seed", seed, 0))
 
 
-def configured(method: str | Method, options: dict[str, Any]) -> Method:
+def configured_dynamic(method: str | Method, options: dict[str, Any]) -> Method:
+    """As `configured`, for `D2DU-Dynamic-v0`."""
+    found = configured(method, options, _DYNAMIC_CLASSES)
+    if type(found).policy is Method.policy:
+        raise ValueError(
+            f"{type(found).__name__} solves one frozen cell; to play {DYNAMIC_ID} it needs a "
+            "policy(env, seed) of its own, or can enter as one of `agents`"
+        )
+    return found
+
+
+def configured(
+    method: str | Method, options: dict[str, Any], classes: dict[str, str] = _CLASSES
+) -> Method:
     """The named method with these options, or the given one with them in place of its own."""
     if isinstance(method, Method):
         name, method_class = type(method).__name__, type(method)
     elif isinstance(method, type) and issubclass(method, Method):
         raise TypeError(f"pass an instance, {method.__name__}(), not the class {method.__name__}")
     elif isinstance(method, str) or method is None:
-        name, method_class = method, _method_class(one_of("method", method, METHODS))
+        if method not in classes and method in METHODS + DYNAMIC_METHODS:
+            plays = "does not play" if method in METHODS else "plays only"
+            raise ValueError(f"{method} {plays} {DYNAMIC_ID}; choose from: {', '.join(classes)}")
+        name, method_class = method, _method_class(classes[one_of("method", method, classes)])
     else:
         raise TypeError(
             "method must be a name from METHODS or an instance of a subclass of "
@@ -69,5 +97,5 @@ def configured(method: str | Method, options: dict[str, Any]) -> Method:
 
 
 @cache
-def _method_class(method: str) -> type[Method]:
-    return pkgutil.resolve_name(f"d2du_agents.{_CLASSES[method]}")
+def _method_class(path: str) -> type[Method]:
+    return pkgutil.resolve_name(f"d2du_agents.{path}")

@@ -6,7 +6,7 @@ from typing import Any
 import numba
 import numpy as np
 
-from d2du_env.dynamic import observation, subframe, totals
+from d2du_env.dynamic import hindsight, observation, subframe, totals
 from d2du_env.dynamic.cell import MovingCell
 from d2du_env.dynamic.queues import Queues
 from d2du_env.dynamic.settings import WorldConfig
@@ -61,6 +61,15 @@ class World:
         self.reward = _play(self.radio, self._span, self.subframe, actions, *arrays)
         self.subframe += 1
         self._begin()
+
+    def step_in_hindsight(self, actions: np.ndarray, weight: np.ndarray) -> np.ndarray:
+        """Step, and return [U, actions]: what each would have earned, with users so weighted."""
+        radio, played = self.radio, (self._span.cellular, self.subframe, self.sent)
+        queued_bits = self.queued_bits()
+        self.step(actions)
+        values = np.empty((len(actions), len(radio.noise_mw), len(radio.power_share)))
+        _fill_values(radio, *played, queued_bits, weight / radio.bits_per_unit, values)
+        return np.hstack([np.zeros((len(actions), 1)), values.reshape(len(actions), -1)])
 
     def may_use_unlicensed(self, subframe: int) -> np.ndarray:
         span = self.cell.span_at(subframe)
@@ -122,6 +131,7 @@ def _typed_once(kernel: Any) -> Any:
 
 
 _play, _begin = _typed_once(subframe.play), _typed_once(observation.begin)
+_fill_values = _typed_once(hindsight.fill_action_values)
 _record, _measure = _typed_once(observation.record), _typed_once(subframe.measure_interference)
 
 

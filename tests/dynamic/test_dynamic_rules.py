@@ -1,6 +1,7 @@
 """The compiled subframe beside a plain reading of docs/dynamic.md, packet by packet."""
 
 import copy
+import itertools
 from collections import Counter
 from dataclasses import dataclass
 
@@ -175,3 +176,18 @@ def test_the_mask_follows_the_duty_cycle(threshold_dbm, is_clean):
         assert seen["cycle_place"] == pytest.approx(place / 10)
         assert (seen["transmission_subframe"] == (place >= 7)).all()
         observation, *_, info = env.step(silence(env))
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_hindsight_gives_the_difference_reward_of_every_action(seed):
+    """With packets of one bit and no discs that overlap, its two shortcuts change nothing."""
+    settings = {"packet_bits": 1, "load": 900, "cell_radius_m": 3000, "duty_cycle": 0.9}
+    env, *_ = started(seed, **TINY | settings, speed_mps=200, reward="difference")
+    rng = np.random.default_rng(seed)
+    for _ in range(1 + seed):
+        env.step(any_actions(env, rng))
+    actions = any_actions(env, rng)
+    values = copy.deepcopy(env.world).step_in_hindsight(actions, np.array([3.0, 3, 1, 1, 1]))
+    for user, action in itertools.product(range(5), range(17)):
+        info = copy.deepcopy(env).step(np.where(np.arange(5) == user, action, actions))[4]
+        assert values[user, action] == pytest.approx(info["user_reward"][user], abs=0.05)

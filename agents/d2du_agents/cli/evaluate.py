@@ -11,6 +11,7 @@ import tyro
 
 from d2du_agents.cli.flags import (
     CellFlags,
+    DynamicFlags,
     given,
     named_env,
     new_folder,
@@ -19,8 +20,8 @@ from d2du_agents.cli.flags import (
     shown_as,
 )
 from d2du_agents.experiment.shell import shell_words
-from d2du_env import DutyCycle
-from d2du_env.core import DEFAULT_ROUNDS
+from d2du_env import DutyCycle, Scenario
+from d2du_env.core import DEFAULT_ROUNDS, DEFAULT_SCENARIO, refuse_unused
 from d2du_env.support import one_of
 
 _TEXT_WIDTH = 92
@@ -117,11 +118,27 @@ class _DutyCycleFlags(_ComparisonFlags):
         return super().settings() | given(self.protocol)
 
 
+@dataclass(frozen=True)
+class _DynamicFlags(_ComparisonFlags):
+    """Let every device decide for itself, print what each method delivers and write a report.
+
+    The methods are random, sensing, max-weight and ppo. The exit status is 1 if one failed."""
+
+    rounds: tyro.conf.Suppress[int] = DEFAULT_ROUNDS
+    world: DynamicFlags = field(default_factory=DynamicFlags)
+
+    def settings(self) -> dict[str, Any]:
+        refuse_unused(given(self.source.settings))
+        cells = self.source.environment_arguments(Scenario.preset(DEFAULT_SCENARIO))
+        return cells | self.world.settings()
+
+
 _FLAGS: dict[str, type[_ComparisonFlags]] = {
     "D2DU-v0": _SubframeFlags,
     "D2DU-Shortlist-v0": _SubframeFlags,
     "D2DU-DutyCycle-v0": _DutyCycleFlags,
     "D2DU-DutyCycle-v1": _DutyCycleFlags,
+    "D2DU-Dynamic-v0": _DynamicFlags,
 }
 
 

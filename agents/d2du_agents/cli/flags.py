@@ -10,7 +10,8 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, TypeVar, get_args, ge
 import tyro
 
 import d2du_env
-from d2du_env import Scenario
+from d2du_env import DutyCycle, Dynamics, Scenario
+from d2du_env.core import UNUSED_SETTINGS
 from d2du_env.support import PRESETS, CellSource, Settings
 
 _Flags = TypeVar("_Flags")
@@ -75,6 +76,25 @@ if TYPE_CHECKING:
     _ScenarioFlags = object
 else:
     _ScenarioFlags = optional_flags(Scenario, without=["path_loss"])
+
+
+if TYPE_CHECKING:
+    _DynamicsFlags = object
+    _UsedProtocolFlags = object
+else:
+    _DynamicsFlags = optional_flags(Dynamics)
+    _UsedProtocolFlags = optional_flags(DutyCycle, without=list(UNUSED_SETTINGS))
+
+
+@dataclass(frozen=True)
+class DynamicFlags:
+    """The settings that D2DU-Dynamic-v0 has beside a scenario's."""
+
+    dynamics: _DynamicsFlags = field(default_factory=_DynamicsFlags)
+    protocol: _UsedProtocolFlags = field(default_factory=_UsedProtocolFlags)
+
+    def settings(self) -> dict[str, Any]:
+        return given(self.dynamics) | given(self.protocol)
 
 
 @dataclass(frozen=True)

@@ -19,7 +19,7 @@ from gymnasium.wrappers import FilterObservation, FlattenObservation
 
 from d2du_agents.experiment.specs import imported
 from d2du_agents.experiment.stored import digest
-from d2du_env import FlatObservation, Shortlist
+from d2du_env import D2DUDynamicEnv, FlatObservation, Shortlist
 
 MAX_FILE_BYTES = 2**30
 _NORMALIZED = (
@@ -100,6 +100,10 @@ class OutsideAgent:
 
 def _views(env: gym.Env, wanted: gym.Space, actions: Any) -> Iterator[gym.Env]:
     """`env` behind each of the wrappers that an agent may have been trained with."""
+    if isinstance(env.unwrapped, D2DUDynamicEnv):
+        views = env, _UsersAsBatch(env)
+        yield from (view for view in views if actions in (view.action_space, env.action_space))
+        return
     bases, inner = [env], []
     if "clock" in (names := list(getattr(env.observation_space, "spaces", ()))):
         bases.append(FilterObservation(env, [name for name in names if name != "clock"]))
@@ -116,6 +120,18 @@ def _views(env: gym.Env, wanted: gym.Space, actions: Any) -> Iterator[gym.Env]:
         for vector, mask in permutations(entries) if len(entries) == 2 else ():
             with suppress(TypeError):  # it needs a dict of observations
                 yield FlatObservation(view, vector, mask, mask_dtype=entries[mask].dtype)
+
+
+class _UsersAsBatch(gym.ObservationWrapper):
+    """For a policy that users share: the spaces are one user's, and each user is a row."""
+
+    def __init__(self, env: gym.Env) -> None:
+        super().__init__(env)
+        self.observation_space = env.get_wrapper_attr("user_observation_space")
+        self.action_space = env.get_wrapper_attr("user_action_space")
+
+    def observation(self, observation: Any) -> Any:
+        return observation.reshape(-1, *self.observation_space.shape or ())
 
 
 def outside_agent(source: Any, *, allow_pickle: bool) -> OutsideAgent:

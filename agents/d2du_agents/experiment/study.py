@@ -56,6 +56,11 @@ class Study:
         if limit_s is not None and not (isinstance(limit_s, int | float) and 0 < limit_s <= 1e6):
             raise ValueError(f"time_limit_s must be above 0 and at most 1e6, got {limit_s!r}")
 
+    @classmethod
+    def completed(cls, settings: dict[str, Any]) -> dict[str, Any]:
+        """The user's settings, with any defaults of this environment's own."""
+        return settings
+
     def identity(self) -> dict[str, Any]:
         """What all the results in a folder must share."""
         identity = self.cells.identity() | {"seed": int(self.seed), "rounds": int(self.rounds)}
@@ -115,7 +120,7 @@ class Study:
         with global_generators_seeded(seed), env, time_limit(self.time_limit_s):
             start_s = time.process_time()
             for info in steps(env, policy, cell.seed):
-                n_illegal += int(info.get("illegal_action", 0))
+                n_illegal += int(np.count_nonzero(info.get("illegal_action", 0)))
                 watch(info)
             cpu_s = time.process_time() - start_s
         return env, info | {"illegal_actions": n_illegal, "cpu_s": cpu_s}

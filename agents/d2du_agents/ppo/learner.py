@@ -92,7 +92,8 @@ class Learner:
         """Raises KeyError or RuntimeError if the arrays are not this policy's."""
         policy = self.model.policy
         names = [name for name, _ in policy.named_parameters()]
-        policy.load_state_dict({name: torch.tensor(state[name]) for name in names})
+        # Not strict, since a shared features extractor has three names.
+        policy.load_state_dict({name: torch.tensor(state[name]) for name in names}, strict=False)
         moments = {
             number: {
                 moment: torch.tensor(state[f"{name}:{moment}"]).reshape(shape)

@@ -9,6 +9,8 @@ import numpy as np
 from gymnasium.vector import AutoresetMode
 from stable_baselines3.common.vec_env import DummyVecEnv, VecEnv
 
+from d2du_agents.ppo.user_rows import UserRows
+from d2du_env.core import DYNAMIC_ID
 from d2du_env.support import NativeVectorEnv, own_entry, whole_number
 
 
@@ -18,10 +20,13 @@ def make_sb3_vec_env(
     """`num_envs` cells for Stable-Baselines3, stepped in one compiled call if the id `env` can.
 
     `arguments` are those of `gym.make_vec`, `shortlist` among them. Cell i is seeded with
-    `seed + i`, unless the model is given a seed of its own.
+    `seed + i`, unless the model is given a seed of its own. With `D2DU-Dynamic-v0` each user of
+    each cell is a row, so that all users share one policy.
     """
     vec_env: VecEnv
-    if gym.spec(env.removeprefix("d2du_env:")).vector_entry_point is None:
+    if env.removeprefix("d2du_env:") == DYNAMIC_ID:
+        vec_env = UserRows.of(whole_number("num_envs", num_envs, 1), **arguments)
+    elif gym.spec(env.removeprefix("d2du_env:")).vector_entry_point is None:
         make = partial(gym.make, env, **arguments)
         vec_env = DummyVecEnv([make] * whole_number("num_envs", num_envs, 1))
     else:

@@ -15,6 +15,7 @@ from d2du_agents.experiment.study import Study
 from d2du_agents.method import Method
 from d2du_agents.report.document import report_files
 from d2du_agents.studies.duty_cycle import DutyCycleStudy
+from d2du_agents.studies.dynamic import DynamicStudy
 from d2du_agents.studies.reproduction import Reproduction
 from d2du_agents.studies.subframe import SubframeStudy
 from d2du_env import Instance, Layout, Scenario
@@ -26,6 +27,7 @@ STUDIES: dict[str, type[Study]] = {
     "D2DU-Shortlist-v0": SubframeStudy,
     "D2DU-DutyCycle-v0": DutyCycleStudy,
     "D2DU-DutyCycle-v1": DutyCycleStudy,
+    "D2DU-Dynamic-v0": DynamicStudy,
 }
 
 
@@ -125,7 +127,7 @@ def make_study(
 ) -> Study:
     """`settings` go to the study, its groups of settings or its cells; `shared` if it has them."""
     kind = STUDIES[one_of("environment", env, STUDIES)]
-    options = {field.name for field in fields(kind)}
+    options, settings = {field.name for field in fields(kind)}, kind.completed(settings)
     if "power_control" in settings.keys() - options:
         raise ValueError(f"power_control follows an allocation of D2DU-v0, and not of {env}")
     groups = {}

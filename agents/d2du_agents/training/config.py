@@ -81,7 +81,7 @@ class Training(ABC):
                 steps += played
             spent_s = checkpoint.curves[-1]["training_s"] + time.process_time() - started_s
             point = {"step": steps, "training_s": round(spent_s, 2)}
-            point |= {name: statistics[f"train/{name}"] for name in STATISTICS}
+            point |= {n: statistics[f"train/{n}"] for n in STATISTICS if f"train/{n}" in statistics}
         layers = learner.actor_layers()
         if not all(np.isfinite(layer).all() for layer in layers.values()):
             raise ValueError("training diverged; lower learning_rate")

@@ -1,7 +1,6 @@
 """`train`: start a run or go on with one, from Python or for the command line."""
 
 import os
-import shlex
 import sys
 import time
 from collections.abc import Iterator, Sequence
@@ -11,18 +10,22 @@ from typing import Any
 from tqdm import tqdm
 
 from d2du_agents.experiment.cells import fingerprint
+from d2du_agents.experiment.shell import shell_words
 from d2du_agents.experiment.stored import as_stored, changes_in_words, versions
 from d2du_agents.experiment.workers import map_unordered
 from d2du_agents.ppo import runs
 from d2du_agents.training import loop
 from d2du_agents.training.checkpoints import Checkpoint
 from d2du_agents.training.config import Training, TrainingConfig
+from d2du_agents.training.dynamic import DynamicTraining
 from d2du_env import Scenario, load_instances, load_layout, load_scenario
+from d2du_env.core import DYNAMIC_ID
 from d2du_env.support import PRESETS, one_of, whole_number
 
 DEFAULT_ENV = "D2DU-v0"
 TRAININGS: dict[str, type[Training]] = {
     DEFAULT_ENV: TrainingConfig,
+    DYNAMIC_ID: DynamicTraining,
 }
 _RUNS = Path("runs")
 _FILES = ("layout", "instances")
@@ -41,7 +44,7 @@ def train(
 ) -> Path:
     """Train PPO as `d2du train` does, with checkpoints and curves. Returns the run's folder.
 
-    env        the environment's id; by default "D2DU-v0"
+    env        "D2DU-v0", the default, or "D2DU-Dynamic-v0"
     out        a new folder; by default one in runs/
     resume     go on with the run in `out`, or the latest in runs/, under its own settings
     seeds      one agent is trained from each; by default 0. `seed` means the same
@@ -122,7 +125,7 @@ def run_folder(out: str | os.PathLike[str] | None, resume: bool) -> Path:
 
 def quoted(run: Path) -> str:
     """For a shell. Without the ./ some names would be read as a flag, or as a shipped run."""
-    return shlex.quote(f".{os.sep}" * str(run).startswith(("-", "shipped")) + str(run))
+    return shell_words(f".{os.sep}" * str(run).startswith(("-", "shipped")) + str(run))
 
 
 def files_among(settings: dict[str, Any]) -> dict[str, str]:

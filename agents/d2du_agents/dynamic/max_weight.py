@@ -1,0 +1,201 @@
+"""`max-weight`: a central scheduler that hears every link's report and sees every queue.
+
+One user at a time takes the action that most raises
+
+    Σ weight × min(bits queued, bits carried) / (licensed bandwidth × 1 ms)  -  λ × penalty
+
+starting from silence, until none can.
+"""
+
+from typing import Annotated, Literal, NamedTuple
+
+import numpy as np
+from pydantic import Field
+
+from d2du_agents.dynamic.method import DynamicMethod, Rule
+from d2du_env import D2DUDynamicEnv
+from d2du_env.core import (
+    NOTHING,
+    Discs,
+    Radio,
+    carried_bits,
+    inline,
+    kernel,
+    new_discs,
+    penalty_m,
+    radio_of,
+    routine,
+)
+
+_FAIRNESS_SUBFRAMES = 50  # the time constant of proportional fairness's mean rate
+
+
+class MaxWeight(DynamicMethod):
+    """The defaults come from `benchmarks/dynamic_tuning.py`."""
+
+    oracle: bool = False
+    """Know the present channel, in place of the late reports."""
+    weigh: Literal["plain", "queue", "fair"] = "plain"
+    """Scale each user's weight by its queue, or by the inverse of its mean rate, or not at all."""
+    exponent: Annotated[float, Field(ge=0, le=10)] = 1.0
+    """Of that scale, which is taken relative to the mean over users."""
+    margin_db: Annotated[float, Field(ge=-30, le=30)] = 0.0
+    """Taken off each reported SINR, since it is late. The oracle needs none."""
+    surplus_share: Annotated[float, Field(ge=0, le=1)] = 0.0
+    """What the bits beyond a user's queue count for."""
+    penalty_share: Annotated[float, Field(ge=0)] = 1.0
+    """Weight of the penalty."""
+    sweeps: Annotated[int, Field(ge=1, le=1000)] = 10
+    """The most turns that each user has."""
+
+    def rule_for(self, env: D2DUDynamicEnv, seed: int) -> Rule:
+        radio, n_users = radio_of(env.config), env.scenario.n_users
+        n_levels, discs = len(radio.power_share), new_discs(n_users)
+        mean_bits = np.zeros(n_users)
+
+        def choose(observations: np.ndarray) -> np.ndarray:
+            if len(observations) != n_users:
+                raise ValueError(f"max-weight schedules all {n_users} users of one cell at once")
+            world, queued_bits = env.world, env.queued_bits
+            if not world.subframe:
+                mean_bits[:] = radio.bits_per_unit
+            else:
+                mean_bits[:] += (world.sent.delivered_bits - mean_bits) / _FAIRNESS_SUBFRAMES
+            instance = env.instance if self.oracle else env.reported_instance
+            problem = _Problem(
+                received_mw=instance.received_mw,
+                floor_mw=instance.wifi_mw + radio.noise_mw[:, None],
+                tx_xy_m=instance.tx_xy_m,
+                may_use_unlicensed=instance.may_use_unlicensed,
+                queued_bits=queued_bits,
+                weight=radio.weight * self._scale(queued_bits, mean_bits) / radio.bits_per_unit,
+                signal_share=1.0 if self.oracle else 10 ** (-self.margin_db / 10),
+                surplus_share=self.surplus_share,
+                price=self.penalty_share * radio.wifi_sensitivity,
+            )
+            subchannels, levels = np.full(n_users, NOTHING), np.zeros(n_users, dtype=np.int64)
+            interference_mw = np.zeros_like(problem.floor_mw)
+            schedule = _Schedule(subchannels, levels, interference_mw, np.zeros(n_levels), discs)
+            _ascend(radio, problem, schedule, self.sweeps)
+            return np.where(subchannels == NOTHING, 0, 1 + subchannels * n_levels + levels)
+
+        return choose
+
+    def _scale(self, queued_bits: np.ndarray, mean_bits: np.ndarray) -> np.ndarray | float:
+        if self.weigh == "plain" or (self.weigh == "queue" and np.isinf(queued_bits).any()):
+            return 1.0
+        scale = (queued_bits if self.weigh == "queue" else 1 / (1 + mean_bits)) ** self.exponent
+        return scale / (scale.mean() or 1.0)
+
+
+class _Problem(NamedTuple):
+    received_mw: np.ndarray  # [S, U, U] from a transmitter at a receiver, at full power
+    floor_mw: np.ndarray  # [S, U] Wi-Fi and noise
+    tx_xy_m: np.ndarray
+    may_use_unlicensed: np.ndarray
+    queued_bits: np.ndarray
+    weight: np.ndarray  # of a bit
+    signal_share: float
+    surplus_share: float
+    price: float  # of a metre of penalty
+
+
+class _Schedule(NamedTuple):
+    subchannel: np.ndarray  # [U] or NOTHING
+    level: np.ndarray  # [U]
+    interference_mw: np.ndarray  # [S, U] from the other senders, at each user's receiver
+    entry_price: np.ndarray  # [L] of the unlicensed band, for the user whose turn it is
+    discs: Discs
+
+
+@kernel
+def _ascend(radio: Radio, problem: _Problem, schedule: _Schedule, sweeps: int) -> None:
+    for _ in range(sweeps):
+        has_changed = False
+        for user, queued_bits in enumerate(problem.queued_bits):
+            if queued_bits > 0:
+                before = schedule.subchannel[user], schedule.level[user]
+                _assign(radio, problem, schedule, user, NOTHING, 0)
+                _price_entry(radio, problem, schedule, user)
+                after = _best_action(radio, problem, schedule, user)
+                _assign(radio, problem, schedule, user, *after)
+                has_changed |= before != after
+        if not has_changed:
+            return
+
+
+@routine
+def _assign(
+    radio: Radio, problem: _Problem, schedule: _Schedule, user: int, subchannel: int, level: int
+) -> None:
+    for sign in (-1.0, 1.0):  # take its old interference away, then add the new
+        own = schedule.subchannel[user]
+        if own != NOTHING:
+            share = sign * radio.power_share[schedule.level[user]]
+            for other, full_mw in enumerate(problem.received_mw[own, user]):
+                schedule.interference_mw[own, other] += 0.0 if other == user else share * full_mw
+        schedule.subchannel[user], schedule.level[user] = subchannel, level
+
+
+@routine
+def _price_entry(radio: Radio, problem: _Problem, schedule: _Schedule, user: int) -> None:
+    """For a silent user."""
+    schedule.entry_price[:] = np.inf
+    if problem.may_use_unlicensed[user]:
+        where = problem.tx_xy_m, schedule.subchannel, schedule.level, schedule.discs
+        silent_m = penalty_m(radio, *where)
+        for level in range(len(schedule.entry_price)):
+            schedule.subchannel[user], schedule.level[user] = radio.n_licensed, level
+            schedule.entry_price[level] = problem.price * (penalty_m(radio, *where) - silent_m)
+        schedule.subchannel[user], schedule.level[user] = NOTHING, 0
+
+
+@routine
+def _best_action(
+    radio: Radio, problem: _Problem, schedule: _Schedule, user: int
+) -> tuple[int, int]:
+    """For a silent user, with the others' as they are."""
+    best_gain, best = 0.0, (NOTHING, 0)
+    for subchannel in range(len(radio.noise_mw)):
+        silent_value = _others_value(radio, problem, schedule, subchannel, user, 0.0)
+        for level, share in enumerate(radio.power_share):
+            gain = _value(radio, problem, schedule, subchannel, user, share, 0.0)
+            gain -= schedule.entry_price[level] if subchannel >= radio.n_licensed else 0.0
+            if gain > best_gain:  # the others can only lose
+                gain += _others_value(radio, problem, schedule, subchannel, user, share)
+                if gain - silent_value > best_gain:
+                    best_gain, best = gain - silent_value, (subchannel, level)
+    return best
+
+
+@inline
+def _others_value(
+    radio: Radio, problem: _Problem, schedule: _Schedule, subchannel: int, user: int, share: float
+) -> float:
+    """Of a subchannel's senders, were `user` to join them at this share of full power."""
+    value = 0.0
+    for other, own in enumerate(schedule.subchannel):
+        if own == subchannel:
+            added_mw = share * problem.received_mw[subchannel, user, other]
+            own_share = radio.power_share[schedule.level[other]]
+            value += _value(radio, problem, schedule, subchannel, other, own_share, added_mw)
+    return value
+
+
+@inline
+def _value(
+    radio: Radio,
+    problem: _Problem,
+    schedule: _Schedule,
+    subchannel: int,
+    user: int,
+    share: float,
+    added_mw: float,
+) -> float:
+    """Of one user's bits, at a share of full power and with some more interference."""
+    others_mw = max(0.0, schedule.interference_mw[subchannel, user])  # it holds rounding errors
+    total_mw = problem.floor_mw[subchannel, user] + others_mw + added_mw
+    signal_mw = problem.signal_share * share * problem.received_mw[subchannel, user, user]
+    bits = carried_bits(radio, subchannel, signal_mw / total_mw)
+    surplus = max(0.0, bits - problem.queued_bits[user])
+    return problem.weight[user] * (bits - (1 - problem.surplus_share) * surplus)

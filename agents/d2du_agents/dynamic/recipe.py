@@ -1,0 +1,50 @@
+"""The settings of a training run on the dynamic environment."""
+
+from typing import Annotated, ClassVar
+
+from pydantic import Field
+
+from d2du_env.support import Settings
+
+_Share = Annotated[float, Field(ge=0, le=1)]
+
+
+class DynamicRecipe(Settings):
+    """How to train. The defaults made the shipped agent, bar `steps` and `mix`."""
+
+    # An action is judged by its own subframe, and `urgency_share` stands for what follows.
+    gamma: ClassVar[float] = 0.0
+    gae_lambda: ClassVar[float] = 0.0
+
+    steps: Annotated[int, Field(ge=1, le=10**12)] = 1_000_000
+    """Subframes × users, rounded up to whole rollouts."""
+    mix: bool = False
+    """In a third of the cells, vary the number of users, load, speed, delay, λ and path loss."""
+    urgency_share: _Share = 0.85
+    """The share of a bit's worth in training that grows with its queue's urgency."""
+    lte_priority: Annotated[float, Field(ge=0, le=100)] = 0.85
+    """Training counts an LTE user's bits this many times `lte_weight`."""
+    hidden: Annotated[int, Field(ge=1, le=1024)] = 48
+    """Width of the hidden layers."""
+    rollout_cells: Annotated[int, Field(ge=1, le=4096)] = 10
+    """Fresh cells in a rollout."""
+    rollout_subframes: Annotated[int, Field(ge=2, le=10_000)] = 64
+    """Subframes played in each."""
+    learning_rate: Annotated[float, Field(gt=0, le=1)] = 8e-3
+    """Adam's step at the start."""
+    final_learning_rate_share: _Share = 0.0
+    """The step falls in a straight line to this share of its start."""
+    batch_size: Annotated[int, Field(ge=2, le=2**20)] = 320
+    """Steps in a minibatch."""
+    epochs: Annotated[int, Field(ge=1, le=1000)] = 1
+    """Passes over each rollout."""
+    clip_range: Annotated[float, Field(gt=0, le=100)] = 0.5
+    """PPO's ε: an action gains nothing from a greater relative change in its probability."""
+    entropy_bonus: Annotated[float, Field(ge=0, le=1000)] = 0.7
+    """Reward for a nat of the policy's entropy, at the start."""
+    final_entropy_share: Annotated[float, Field(gt=0, le=1)] = 0.15
+    """The bonus falls geometrically to this share of its start."""
+    validation_cells: Annotated[int, Field(ge=1, le=4096)] = 32
+    """Cells behind each point of the validation curves."""
+    checkpoint_steps: Annotated[int, Field(ge=1)] = 1_000_000
+    """Steps between checkpoints, each a point of the curves. A short run gets about ten."""
