@@ -31,6 +31,19 @@ def test_the_gif_has_a_frame_for_each_move(capsys):
         assert np.abs(np.array(gif.convert("RGB"), dtype=int) - env.render()).mean() < 3
 
 
+def test_a_dynamic_episode_has_a_frame_for_each_subframe(capsys):
+    env = gym.make("D2DU-Dynamic-v0", subframes=4, load=2, render_mode="rgb_array")
+    policy, (observation, _) = make_policy("sensing", env), env.reset(seed=0)
+    for _ in range(4):
+        observation, *_, info = env.step(policy.predict(observation)[0])
+    flags = "--env D2DU-Dynamic-v0 --method sensing --subframes 4 --load 2"
+    assert main(["render", *flags.split()]) == 0
+    assert f"5 frames, mean reward {info['mean_reward']:.3f}" in capsys.readouterr().out
+    with Image.open("episode.gif") as gif:
+        gif.seek(4)
+        assert np.abs(np.array(gif.convert("RGB"), dtype=int) - env.render()).mean() < 3
+
+
 def test_a_long_episode_is_thinned():
     assert main([*TINY, "--env", "D2DU-DutyCycle-v0", "--max-frames", "3", "--out", "a.gif"]) == 0
     with Image.open("a.gif") as gif:

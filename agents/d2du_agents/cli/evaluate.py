@@ -20,8 +20,8 @@ from d2du_agents.cli.flags import (
     shown_as,
 )
 from d2du_agents.experiment.shell import shell_words
-from d2du_env import DutyCycle, Scenario
-from d2du_env.core import DEFAULT_ROUNDS, DEFAULT_SCENARIO, refuse_unused
+from d2du_env import DutyCycle
+from d2du_env.core import DEFAULT_ROUNDS
 from d2du_env.support import one_of
 
 _TEXT_WIDTH = 92
@@ -128,9 +128,7 @@ class _DynamicFlags(_ComparisonFlags):
     world: DynamicFlags = field(default_factory=DynamicFlags)
 
     def settings(self) -> dict[str, Any]:
-        refuse_unused(given(self.source.settings))
-        cells = self.source.environment_arguments(Scenario.preset(DEFAULT_SCENARIO))
-        return cells | self.world.settings()
+        return self.world.environment_arguments(self.source)
 
 
 _FLAGS: dict[str, type[_ComparisonFlags]] = {

@@ -11,7 +11,7 @@ import tyro
 
 import d2du_env
 from d2du_env import DutyCycle, Dynamics, Scenario
-from d2du_env.core import UNUSED_SETTINGS
+from d2du_env.core import DEFAULT_SCENARIO, UNUSED_SETTINGS, refuse_unused
 from d2du_env.support import PRESETS, CellSource, Settings
 
 _Flags = TypeVar("_Flags")
@@ -95,6 +95,12 @@ class DynamicFlags:
 
     def settings(self) -> dict[str, Any]:
         return given(self.dynamics) | given(self.protocol)
+
+    def environment_arguments(self, cells: "CellFlags") -> dict[str, Any]:
+        if cells.instances is not None:
+            raise ValueError("D2DU-Dynamic-v0 takes no instances: give a scenario or a layout")
+        refuse_unused(given(cells.settings))
+        return cells.environment_arguments(Scenario.preset(DEFAULT_SCENARIO)) | self.settings()
 
 
 @dataclass(frozen=True)

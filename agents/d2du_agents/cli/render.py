@@ -1,17 +1,18 @@
 """`d2du render`: write an episode as a GIF."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Literal
 
 import gymnasium as gym
 import numpy as np
+import tyro
 
 import d2du_agents
-from d2du_agents.cli.flags import parse
+from d2du_agents.cli.flags import DynamicFlags, named_env, parse
 from d2du_agents.cli.solve import OneCellFlags
-from d2du_env.core import DEFAULT_ROUNDS
+from d2du_env.core import DEFAULT_ROUNDS, DYNAMIC_ID
 from d2du_env.support import atomic_write, whole_number
 
 MAX_FRAMES = 2_000  # each takes 0.6 MB until the file is written
@@ -24,8 +25,8 @@ class _RenderFlags(OneCellFlags):
 
     out: Path = Path("episode.gif")
     """The file to write."""
-    env: Literal["D2DU-v0", "D2DU-DutyCycle-v0", "D2DU-DutyCycle-v1"] = "D2DU-v0"
-    """The environment."""
+    env: Literal["D2DU-v0", "D2DU-DutyCycle-v0", "D2DU-DutyCycle-v1", "D2DU-Dynamic-v0"] = "D2DU-v0"
+    """The environment. D2DU-Dynamic-v0 has flags of its own: name it before --help."""
     rounds: int = DEFAULT_ROUNDS
     """The most turns that each user has."""
     fps: int = 8
@@ -33,9 +34,26 @@ class _RenderFlags(OneCellFlags):
     max_frames: int = 300
     """A longer episode is thinned evenly to this many."""
 
+    def environment_arguments(self) -> dict[str, Any]:
+        return super().environment_arguments() | {"rounds": self.rounds}
+
+
+@dataclass(frozen=True)
+class _DynamicRenderFlags(_RenderFlags):
+    """Write an episode as a GIF, with a frame for each subframe in which anyone sends."""
+
+    method: str = "ppo"
+    """random, sensing, max-weight or ppo. Options follow a colon: max-weight:oracle=true."""
+    rounds: tyro.conf.Suppress[int] = DEFAULT_ROUNDS
+    world: DynamicFlags = field(default_factory=DynamicFlags)
+
+    def environment_arguments(self) -> dict[str, Any]:
+        return self.world.environment_arguments(self.cells)
+
 
 def main(arguments: Sequence[str]) -> None:
-    flags = parse(_RenderFlags, "render", arguments)
+    is_dynamic = named_env(arguments) == DYNAMIC_ID
+    flags = parse(_DynamicRenderFlags if is_dynamic else _RenderFlags, "render", arguments)
     if flags.out.suffix.lower() != ".gif":
         raise ValueError(f"--out must end in .gif, got {flags.out}")
     flags.refuse_to_replace(flags.out)
@@ -47,30 +65,32 @@ def main(arguments: Sequence[str]) -> None:
 
     from d2du_env.support import write_gif
 
-    with gym.make(flags.env, render_mode="rgb_array", rounds=flags.rounds, **cells) as env:
+    with gym.make(flags.env, render_mode="rgb_array", **cells) as env:
         policy = d2du_agents.make_policy(method, env, flags.seed, **options)
         # Played first and drawn on a replay, since thinning needs the episode's length.
         actions, info = _play(env, policy, flags.seed)
         last_frame: Any = env.render()
-        moments = [0, *(np.flatnonzero(actions[:-1]) + 1).tolist(), len(actions)]
+        moves = (n_steps for n_steps, action in enumerate(actions[:-1], 1) if np.any(action))
+        moments = [0, *moves, len(actions)]
         kept = np.linspace(0, len(moments) - 1, min(len(moments), max_frames)).round().astype(int)
         frames = _replay(env, flags.seed, actions, {moments[index] for index in kept})
         with atomic_write(flags.out, overwrite=flags.overwrite) as file:
             write_gif(file, frames, [frame_ms] * (len(kept) - 1) + [_LAST_FRAME_MS], last_frame)
-    print(f"wrote {flags.out}: {len(kept)} frames, objective {info['objective']:.3f}")
+    outcome = "mean_reward" if is_dynamic else "objective"
+    print(f"wrote {flags.out}: {len(kept)} frames, {outcome.replace('_', ' ')} {info[outcome]:.3f}")
 
 
-def _play(env: gym.Env, policy: Any, seed: int) -> tuple[list[int], dict[str, Any]]:
+def _play(env: gym.Env, policy: Any, seed: int) -> tuple[list[Any], dict[str, Any]]:
     observation, _ = env.reset(seed=seed)
-    actions: list[int] = []
+    actions: list[Any] = []
     while True:
-        actions.append(int(policy.predict(observation)[0]))
-        observation, _, terminated, _, info = env.step(actions[-1])
-        if terminated:
+        actions.append(np.array(policy.predict(observation)[0]))
+        observation, _, terminated, truncated, info = env.step(actions[-1])
+        if terminated or truncated:
             return actions, info
 
 
-def _replay(env: gym.Env, seed: int, actions: list[int], moments: set[int]) -> Iterator[Any]:
+def _replay(env: gym.Env, seed: int, actions: list[Any], moments: set[int]) -> Iterator[Any]:
     """The first frame, then the frame after each of these numbers of steps."""
     env.reset(seed=seed)
     yield env.render()
