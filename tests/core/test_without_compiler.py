@@ -4,12 +4,15 @@ import json
 import os
 import subprocess
 import sys
+from functools import partial
+from unittest import mock
 
 import gymnasium as gym
 import numpy as np
 import pytest
 
 from d2du_agents import METHODS, make_policy, solve
+from d2du_agents.baselines.anneal import Anneal
 from d2du_env import Scenario, Shortlist, generate, score
 
 SCENARIO = Scenario(n_lte=2, n_d2d=3, n_licensed=2, n_unlicensed=2, cell_radius_m=100)
@@ -25,6 +28,7 @@ def episode(env, choose):
     return seen
 
 
+@mock.patch("d2du_agents.exact.milp.Anneal", partial(Anneal, iterations=300))  # its first guess
 def results():
     instance = generate(SCENARIO, 3)
     found = {
