@@ -19,7 +19,7 @@ from d2du_env.allocation.state import (
     new_state,
     seat_of,
 )
-from d2du_env.allocation.stepping import WAIT
+from d2du_env.allocation.stepping import WAIT, Play, step_cells
 from d2du_env.dynamic.observation import DB_UNIT, RATE_UNIT, split_observation
 from d2du_env.dynamic.settings import (
     DEFAULT_SCENARIO,
@@ -34,4 +34,8 @@ from d2du_env.envs.observations import ALL, Observation, Observer
 from d2du_env.envs.shortlister import DEFAULT_SIZE, MAX_SIZE, Shortlister
 from d2du_env.radio.generator import draw_instance
 from d2du_env.radio.instance import Dimensions, dimensions_of, require_instance
-from d2du_env.shortlist import features
+from d2du_env.shortlist import beliefs, features
+from d2du_env.shortlist.lists import Shortlists
+from d2du_env.shortlist.messages import Messages, new_messages
+from d2du_env.shortlist.priced_gain import best_action, fill_priced_gains
+from d2du_env.shortlist.priced_rows import fill_priced_lists

@@ -21,6 +21,7 @@ _CLASSES = {
     "go": "baselines.go:Go",
     "best-gain": "baselines.best_gain:BestGain",
     "noisy-gain": "baselines.noisy_gain:NoisyGain",
+    "priced-gain": "baselines.priced_gain:PricedGain",
     "anneal": "baselines.anneal:Anneal",
     "milp": "exact.milp:Milp",
     "ppo": "ppo.agent:Ppo",

@@ -86,14 +86,19 @@ def admission_gain(state: State, user: int, subchannel: int) -> float:
 
 
 @inline
-def may_stay_silent(cell: Cell, state: State, user: int) -> bool:
-    """Whether the users after this one can still fill the number that must be served."""
+def kind_quota(cell: Cell, state: State, user: int) -> tuple[int, int, int]:
+    """Where the users of this one's kind start and end, and how many of them must be served."""
     lte_quota = min(cell.n_lte, cell.n_licensed)
     if user < cell.n_lte:
-        first, end, quota = 0, cell.n_lte, lte_quota
-    else:
-        first, end = cell.n_lte, len(state.n_held)
-        quota = min(end - first, cell.n_licensed * state.seats.shape[1] - lte_quota)
+        return 0, cell.n_lte, lte_quota
+    first, end = cell.n_lte, len(state.n_held)
+    return first, end, min(end - first, cell.n_licensed * state.seats.shape[1] - lte_quota)
+
+
+@inline
+def may_stay_silent(cell: Cell, state: State, user: int) -> bool:
+    """Whether the users after this one can still fill the number that must be served."""
+    first, end, quota = kind_quota(cell, state, user)
     return state.n_held[first:user].sum() + (end - user - 1) >= quota
 
 

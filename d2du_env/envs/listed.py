@@ -19,8 +19,8 @@ class ShortlistEnv(JsonSpec, gym.Env[Observation, Any]):
 
     metadata = D2DUEnv.metadata
 
-    def __init__(self, *, shortlist: int, **arguments: Any) -> None:
-        self._env = env = Shortlist(D2DUEnv(**arguments), shortlist)
+    def __init__(self, *, shortlist: int, ranking: str = "gain", **arguments: Any) -> None:
+        self._env = env = Shortlist(D2DUEnv(**arguments), shortlist, ranking)
         self.observation_space, self.action_space = env.observation_space, env.action_space
         self.render_mode = env.render_mode
 

@@ -23,13 +23,14 @@ class Shortlist(gym.Wrapper[Observation, Any, Any, Any], gym.utils.RecordConstru
     clock as it is, if the environment has one
 
     An empty row is masked, and counts as an illegal action.
+
+    `ranking="priced"` lists the actions that belief propagation favours instead, as the shipped
+    agent sees them. It has features of its own, which the wrapper's `ROW_FEATURES` then names.
     """
 
-    ROW_FEATURES = features.ROW_FEATURES
-    TURN_FEATURES = features.TURN_FEATURES
-    CELL_FEATURES = features.CELL_FEATURES
+    ROW_FEATURES, TURN_FEATURES, CELL_FEATURES = features.NAMES["gain"]
 
-    def __init__(self, env: gym.Env, size: int = DEFAULT_SIZE) -> None:
+    def __init__(self, env: gym.Env, size: int = DEFAULT_SIZE, ranking: str = "gain") -> None:
         inner = getattr(env, "unwrapped", None)
         if not isinstance(inner, AllocationEnv):
             raise TypeError(
@@ -38,11 +39,12 @@ class Shortlist(gym.Wrapper[Observation, Any, Any, Any], gym.utils.RecordConstru
             )
         if env.action_space is not inner.action_space:
             raise ValueError("Shortlist must go inside any wrapper that changes the actions")
-        gym.utils.RecordConstructorArgs.__init__(self, size=size)
+        gym.utils.RecordConstructorArgs.__init__(self, size=size, ranking=ranking)
         gym.Wrapper.__init__(self, env)
         self._inner = inner
         inner._warner.is_silent = True  # an empty row is a pass, which admission may forbid
-        self._lister = Shortlister(inner._episodes, size)
+        self._lister = Shortlister(inner._episodes, size, ranking)
+        self.ROW_FEATURES, self.TURN_FEATURES, self.CELL_FEATURES = self._lister.names
         self.observation_space: Any = self._lister.space
         if clock := getattr(env.observation_space, "spaces", {}).get("clock"):
             self.observation_space = gym.spaces.Dict({**self.observation_space, "clock": clock})

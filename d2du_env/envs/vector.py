@@ -23,6 +23,7 @@ class D2DUVectorEnv(NativeVectorEnv):
     It takes `D2DUEnv`'s arguments, `gym.make`'s `max_episode_steps`, and
 
     shortlist       a size, for the observations and actions of the `Shortlist` wrapper
+    ranking         that wrapper's: "gain" or "priced"
     autoreset_mode  one of Gymnasium's, or its name: "NextStep", "SameStep" or "Disabled"
     """
 
@@ -35,6 +36,7 @@ class D2DUVectorEnv(NativeVectorEnv):
         num_envs: int = 1,
         *,
         shortlist: int | None = None,
+        ranking: str = "gain",
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
         max_episode_steps: int | None = None,
         rounds: int = DEFAULT_ROUNDS,
@@ -53,8 +55,10 @@ class D2DUVectorEnv(NativeVectorEnv):
         self._shortlist: Any = None
         self._n_actions = source.dimensions.n_actions
         if shortlist is not None:
-            self._observer = self._shortlist = Shortlister(episodes, shortlist)
+            self._observer = self._shortlist = Shortlister(episodes, shortlist, ranking)
             self._n_actions = self._shortlist.n_rows
+        elif ranking != "gain":
+            raise ValueError("ranking needs a shortlist: give its size too, as in shortlist=6")
         self._illegal = np.zeros(episodes.n_cells, dtype=bool)
         self._n_illegal = np.zeros(episodes.n_cells, dtype=np.int64)  # in each cell's episode
         self._warner = IllegalActionWarner()

@@ -7,8 +7,9 @@ import numpy as np
 from d2du_env.allocation import penalty
 from d2du_env.allocation.compiler import inline, routine
 from d2du_env.allocation.state import NOBODY, NOTHING, Cell, Move, State, seat_of
+from d2du_env.shortlist.arithmetic import fast_log2
 from d2du_env.shortlist.features import CELL_UNIT, RATE_UNIT
-from d2du_env.shortlist.outlook import fast_log2, outlook_after
+from d2du_env.shortlist.outlook import Outlook
 from d2du_env.shortlist.prices import LICENSED, UNLICENSED, Market, band_of
 
 _PER_RATE = 1 / RATE_UNIT
@@ -20,9 +21,6 @@ class View(NamedTuple):
     cell: Cell
     state: State
     market: Market
-    seats: np.ndarray
-    fading: np.ndarray
-    outlook: np.ndarray
     changed_at: np.ndarray
     step: int
 
@@ -38,11 +36,11 @@ def fill_fading(cell: Cell, fading: np.ndarray) -> None:
             fading[user, subchannel] -= typical
 
 
-@routine
+@inline
 def describe_move(view: View, move: Move, gain: float, row: Any) -> None:
     user, partner = move.user, move.partner
-    take = _describe_side(view, (move.take, partner, user), row["take"])
-    give = _describe_side(view, (move.give, user, partner), row["give"])
+    take = _describe_side(view, (move.take, partner, user), partner, row["take"])
+    give = _describe_side(view, (move.give, user, partner), partner, row["give"])
     row.gain = gain * _PER_RATE
     row.penalty_gain = (gain - take.rate_gain - give.rate_gain) * _PER_RATE
     row.price_gain = (take.price_gain + give.price_gain) * _PER_RATE
@@ -67,8 +65,8 @@ class _Side(NamedTuple):
     next_gain: float
 
 
-@routine
-def _describe_side(view: View, change: tuple[int, int, int], shown: Any) -> _Side:
+@inline
+def _describe_side(view: View, change: tuple[int, int, int], partner: int, shown: Any) -> _Side:
     subchannel, leaver, joiner = change
     if subchannel == NOTHING:
         return _Side(0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
@@ -76,8 +74,9 @@ def _describe_side(view: View, change: tuple[int, int, int], shown: Any) -> _Sid
     seat = seat_of(state, subchannel, leaver)
     rate_gain = state.seat_gain[subchannel, seat, joiner]
     price_gain = view.market.price[band, leaver] - view.market.price[band, joiner]
-    follow_up, priced = view.outlook[subchannel]
-    after = outlook_after(view.cell, state, view.market, change, view.seats)
+    follow_up, priced = view.market.outlook[subchannel]
+    known = view.market.outlook_after[subchannel, partner]
+    after = Outlook(known[0], known[1], known[2])
     shown.present = 1.0
     shown.unlicensed = band
     shown.load = state.load[subchannel] / state.seats.shape[1]
@@ -88,8 +87,8 @@ def _describe_side(view: View, change: tuple[int, int, int], shown: Any) -> _Sid
     shown.follow_up = after.follow_up * _PER_RATE
     shown.priced = after.priced * _PER_RATE
     shown.runner_up = after.runner_up * _PER_RATE
-    shown.joiner_fading = view.fading[joiner, subchannel] / 2
-    shown.leaver_fading = view.fading[leaver, subchannel] / 2
+    shown.joiner_fading = view.market.fading[joiner, subchannel] / 2
+    shown.leaver_fading = view.market.fading[leaver, subchannel] / 2
     shown.joiner_recency = _recency(view, joiner, subchannel)
     shown.leaver_recency = _recency(view, leaver, subchannel)
     shown.leaver_rate = state.link_rate[subchannel, seat] * _PER_RATE / 2
@@ -98,7 +97,7 @@ def _describe_side(view: View, change: tuple[int, int, int], shown: Any) -> _Sid
         price_gain,
         _smooth_relu(after.follow_up) - _smooth_relu(follow_up),
         _smooth_relu(after.priced) - _smooth_relu(priced),
-        view.fading[joiner, subchannel] - view.fading[leaver, subchannel],
+        view.market.fading[joiner, subchannel] - view.market.fading[leaver, subchannel],
         max(0.0, after.follow_up),
     )
 
@@ -118,7 +117,7 @@ def _recency(view: View, user: int, subchannel: int) -> float:
     return n_users / (n_users + view.step - view.changed_at[user, subchannel])
 
 
-@routine
+@inline
 def _describe_user(view: View, user: int, shown: Any) -> None:
     state, market = view.state, view.market
     n_held, n_unlicensed = state.n_held[user], state.n_unlicensed[user]
@@ -154,13 +153,13 @@ def describe_cell(view: View, shown: Any) -> None:
     cost = cell.wifi_sensitivity * penalty.total_penalty_m(cell, state.n_unlicensed)
     fading = follow_up = positive_follow_up = priced = positive_priced = spare_price = 0.0
     for subchannel in range(len(state.load)):
-        own_follow_up, own_priced = view.outlook[subchannel]
+        own_follow_up, own_priced = view.market.outlook[subchannel]
         follow_up += own_follow_up
         positive_follow_up += max(0.0, own_follow_up)
         priced += own_priced
         positive_priced += max(0.0, own_priced)
         for user in state.seats[subchannel]:
-            fading += view.fading[user, subchannel]
+            fading += view.market.fading[user, subchannel]
     for user, n_held in enumerate(state.n_held):
         price = min(view.market.price[LICENSED, user], view.market.price[UNLICENSED, user])
         spare_price += (state.held.shape[1] - n_held) * max(0.0, price)

@@ -3,6 +3,8 @@
 Kernels write them by name, through a view of the observation's floats as one of these records.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 MAX_FEATURE = 40.0  # wide enough to tell one large penalty from another
@@ -14,11 +16,11 @@ def _record(names: str, **parts: np.dtype) -> np.dtype:
     return np.dtype((np.record, [*((name, np.float32) for name in names.split()), *parts.items()]))
 
 
-def feature_names(record: np.dtype, prefix: str = "") -> tuple[str, ...]:
+def _names(record: np.dtype, prefix: str = "") -> tuple[str, ...]:
     """A part's features are prefixed with its name, as in `take_load`."""
     if record.names is None:
         return (prefix.removesuffix("_"),)
-    return sum((feature_names(record[name], f"{prefix}{name}_") for name in record.names), ())
+    return sum((_names(record[name], f"{prefix}{name}_") for name in record.names), ())
 
 
 _SUBCHANNEL = _record(
@@ -41,4 +43,36 @@ CELL = _record(
     "objective penalty links fading follow_up positive_follow_up priced positive_priced spare_price"
 )
 
-ROW_FEATURES, TURN_FEATURES, CELL_FEATURES = map(feature_names, (ROW, TURN, CELL))
+_PRICED_SUBCHANNEL = _record(
+    "present unlicensed rate_gain regret_before regret joiner_belief leaver_belief "
+    "joiner_support leaver_support"
+)
+_PRICED_USER = _record(
+    "present lte spare licensed_links unlicensed_links best_new_belief worst_held_belief "
+    "entry_cost entry_surplus"
+)
+PRICED_ROW = _record(
+    "priced_gain gain penalty_gain belief_gain support_gain regret_gain partner_wait partner_turns",
+    take=_PRICED_SUBCHANNEL,
+    give=_PRICED_SUBCHANNEL,
+    partner=_PRICED_USER,
+)
+PRICED_TURN = _record(
+    "time last_rounds last_round admitting changed best_gain best_priced_gain regret doubt "
+    "shortfall",
+    user=_PRICED_USER,
+)
+PRICED_CELL = _record("objective penalty planned planned_penalty links regret doubt support")
+
+
+class FeatureNames(NamedTuple):
+    row: tuple[str, ...]
+    turn: tuple[str, ...]
+    cell: tuple[str, ...]
+
+
+# By ranking. A row's first feature is the one that ranks it.
+NAMES = {
+    "gain": FeatureNames(*map(_names, (ROW, TURN, CELL))),
+    "priced": FeatureNames(*map(_names, (PRICED_ROW, PRICED_TURN, PRICED_CELL))),
+}

@@ -5,9 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from d2du_env.allocation import moves, rates
-from d2du_env.allocation.compiler import inline, routine
-from d2du_env.allocation.state import ILLEGAL, NOBODY, Cell, State
-from d2du_env.shortlist.prices import Market, band_of, larger, largest_difference
+from d2du_env.allocation.compiler import inline
+from d2du_env.allocation.state import ILLEGAL, NOBODY, NOTHING, Cell, Move, State
+from d2du_env.shortlist.arithmetic import fast_log2, larger, largest_difference
+from d2du_env.shortlist.prices import Market, band_of
 
 _FLOOR = -8.0  # bit/s/Hz; a follow-up worse than this will not be played
 
@@ -18,23 +19,36 @@ class Outlook(NamedTuple):
     runner_up: float  # the same, in another seat
 
 
-@routine
+@inline
 def outlook_now(cell: Cell, state: State, market: Market, subchannel: int) -> Outlook:
     group = state.seats[subchannel][: state.load[subchannel]]
     band, table = band_of(cell, subchannel), state.seat_gain[subchannel]
     return _outlook(market, band, group, table, NOBODY, state.scratch[0, 0])
 
 
-@routine
-def outlook_after(
-    cell: Cell, state: State, market: Market, change: tuple[int, int, int], seats: np.ndarray
-) -> Outlook:
-    """`change` is the subchannel, who leaves it and who joins. Undoing it does not count.
+@inline
+def forget_outlooks(market: Market, move: Move) -> None:
+    """Call it for each of a turn's moves, and then `fill_outlooks` for each."""
+    for subchannel in (move.take, move.give):
+        market.outlook_after[subchannel, move.partner, 0] = ILLEGAL
 
-    `seats` is working space for the new group.
-    """
+
+@inline
+def fill_outlooks(cell: Cell, state: State, market: Market, move: Move) -> None:
+    """Write `market.outlook_after` for the move's two subchannels, unless another move has."""
+    for change in ((move.take, move.partner, move.user), (move.give, move.user, move.partner)):
+        known = market.outlook_after[change[0], move.partner]
+        if change[0] != NOTHING and known[0] == ILLEGAL:
+            known[0], known[1], known[2] = _outlook_after(cell, state, market, change)
+
+
+@inline
+def _outlook_after(
+    cell: Cell, state: State, market: Market, change: tuple[int, int, int]
+) -> Outlook:
+    """`change` is the subchannel, who leaves it and who joins. Undoing it does not count."""
     subchannel, leaver, joiner = change
-    load = 0
+    seats, load = market.seats, 0
     for user in state.seats[subchannel]:
         if user != leaver and user != NOBODY:
             seats[load] = user
@@ -60,15 +74,6 @@ def outlook_after(
             gains[leaver] = ILLEGAL
     band = band_of(cell, subchannel)
     return _outlook(market, band, group, table[: len(seats)], joiner, state.scratch[0, 0])
-
-
-@inline
-def fast_log2(value: float) -> float:
-    """Within 0.001, from the bits of a positive float. Unlike `math.log2`, it vectorises."""
-    bits = np.float64(value).view(np.int64)
-    fraction = (bits & (2**52 - 1)) * 2.0**-52
-    bend = fraction * (1.0 - fraction) * (0.42286 - 0.15639 * fraction)
-    return bits * 2.0**-52 - 1023.0 + bend
 
 
 @inline

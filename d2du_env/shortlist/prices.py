@@ -13,6 +13,7 @@ from d2du_env.allocation import moves
 from d2du_env.allocation.compiler import inline, routine
 from d2du_env.allocation.state import ILLEGAL, NOBODY, NOTHING, Cell, State, seat_of
 from d2du_env.radio.instance import Dimensions
+from d2du_env.shortlist.arithmetic import larger, largest_difference
 
 LICENSED, UNLICENSED, NO_BAND = 0, 1, 2
 MAX_PRICE = 30.0  # bit/s/Hz
@@ -29,6 +30,11 @@ class Market(NamedTuple):
     change_gain: np.ndarray  # [band given, band taken, U + 1] the penalty's part, or ILLEGAL
     # [band, leaver, joiner] the rest of the best move in which the joiner takes the leaver's seat
     exchange_gain: np.ndarray
+    fading: np.ndarray  # [U + 1, S] log2 of a link's strength over the user's typical one
+    outlook: np.ndarray  # [S, 2] each subchannel's follow-up and priced gain as it stands
+    # [S, partner, 3] the outlook once the acting user and that partner trade there. Rows share it.
+    outlook_after: np.ndarray
+    seats: np.ndarray  # [Vs] working space
 
 
 def new_market(dimensions: Dimensions, n_cells: int) -> Market:
@@ -39,27 +45,16 @@ def new_market(dimensions: Dimensions, n_cells: int) -> Market:
         worst_keep=np.zeros((n_cells, 3, columns)),
         change_gain=np.zeros((n_cells, 3, 3, columns)),
         exchange_gain=np.zeros((n_cells, 2, columns, columns)),
+        fading=np.zeros((n_cells, columns, dimensions.n_subchannels)),
+        outlook=np.zeros((n_cells, dimensions.n_subchannels, 2)),
+        outlook_after=np.zeros((n_cells, dimensions.n_subchannels, columns, 3)),
+        seats=np.zeros((n_cells, dimensions.max_users_per_subchannel), dtype=np.int64),
     )
 
 
 @inline
 def band_of(cell: Cell, subchannel: int) -> int:
     return NO_BAND if subchannel == NOTHING else int(subchannel >= cell.n_licensed)
-
-
-@inline
-def larger(first: float, second: float) -> float:
-    """`max` without its care for NaN, which stops loops from vectorising."""
-    return first if first > second else second
-
-
-@inline
-def largest_difference(values: np.ndarray, less: np.ndarray) -> float:
-    even = odd = ILLEGAL  # two running maxima, so that comparisons overlap
-    for place in range(len(values) // 2):
-        even = larger(even, values[2 * place] - less[2 * place])
-        odd = larger(odd, values[2 * place + 1] - less[2 * place + 1])
-    return larger(larger(even, odd), values[-1] - less[-1])
 
 
 @routine

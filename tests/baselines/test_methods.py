@@ -13,7 +13,8 @@ CELL = generate(Scenario(), 0)
 
 
 def test_the_method_names():
-    assert tuple("random greedy swap go best-gain noisy-gain anneal milp ppo".split()) == METHODS  # noqa: SIM905
+    names = "random greedy swap go best-gain noisy-gain priced-gain anneal milp ppo"
+    assert " ".join(METHODS) == names
 
 
 @pytest.mark.parametrize("method", BASELINES)
@@ -40,7 +41,7 @@ def test_a_dead_channel_and_users_on_one_spot_give_a_feasible_allocation(method)
 def test_the_seed_fixes_the_result_and_moves_only_the_random_methods(method):
     first, again, other = (solve(method, CELL, seed, **quick(method)) for seed in (1, 1, 2))
     assert (first == again).all()
-    assert (first == other).all() == (method in ("greedy", "swap", "best-gain"))
+    assert (first == other).all() == (method in ("greedy", "swap", "best-gain", "priced-gain"))
 
 
 def test_one_seed_does_not_repeat_its_draws_in_every_cell():
@@ -68,6 +69,8 @@ def test_the_methods_rank_as_documented():
         ("noisy-gain", {"end_temperature": 3}),
         ("noisy-gain", {"pass_cost": 0}),
         ("noisy-gain", {"settling_share": 0.9}),
+        ("priced-gain", {"rounds": 3}),
+        ("priced-gain", {"sweeps": 1}),
         ("go", {"iterations": 100}),
         ("go", {"t_per_kbps": 0.001}),
         ("anneal", {"iterations": 100}),

@@ -13,6 +13,7 @@ from d2du_env import Shortlist, describe_action
 from d2du_env.shortlist.features import RATE_UNIT
 
 COLUMN = {name: column for column, name in enumerate(Shortlist.ROW_FEATURES)}
+RANKINGS = ["gain", "priced"]
 
 
 def turns(env, seed):
@@ -96,12 +97,15 @@ def test_the_outlook_after_an_assignment_foresees_the_subchannels_next_move():
     assert checked >= 2
 
 
+@pytest.mark.parametrize("ranking", RANKINGS)
 @pytest.mark.parametrize("mode", ["NextStep", "SameStep"])
-def test_the_native_vector_gives_the_wrappers_episodes(mode):
+def test_the_native_vector_gives_the_wrappers_episodes(mode, ranking):
     arguments = {"scenario": "small", "rounds": 3}
-    native = gym.make_vec("D2DU-v0", 3, shortlist=5, autoreset_mode=mode, **arguments)
+    native = gym.make_vec(
+        "D2DU-v0", 3, shortlist=5, ranking=ranking, autoreset_mode=mode, **arguments
+    )
     wrapped = gym.vector.SyncVectorEnv(
-        [lambda: Shortlist(gym.make("D2DU-v0", **arguments), 5)] * 3, autoreset_mode=mode
+        [lambda: Shortlist(gym.make("D2DU-v0", **arguments), 5, ranking)] * 3, autoreset_mode=mode
     )
     ours, theirs = native.reset(seed=4), wrapped.reset(seed=4)
     rng, episodes = np.random.default_rng(0), 0
@@ -115,9 +119,10 @@ def test_the_native_vector_gives_the_wrappers_episodes(mode):
     assert episodes >= 6
 
 
+@pytest.mark.parametrize("ranking", RANKINGS)
 @pytest.mark.parametrize("env_id", ["D2DU-v0", "D2DU-DutyCycle-v0"])
-def test_both_checkers_pass(env_id):
-    env = Shortlist(gym.make(env_id, scenario="small"))
+def test_both_checkers_pass(env_id, ranking):
+    env = Shortlist(gym.make(env_id, scenario="small"), ranking=ranking)
     with warnings.catch_warnings():
         warnings.simplefilter("error")
         warnings.filterwarnings("ignore", ".*different from the unwrapped")
@@ -126,8 +131,9 @@ def test_both_checkers_pass(env_id):
 
 
 @pytest.mark.parametrize("clone", [copy.deepcopy, lambda env: pickle.loads(pickle.dumps(env))])
-def test_a_copy_in_mid_episode_goes_on_alike(clone):
-    env = Shortlist(gym.make("D2DU-v0", scenario="small"))
+@pytest.mark.parametrize("ranking", RANKINGS)
+def test_a_copy_in_mid_episode_goes_on_alike(clone, ranking):
+    env = Shortlist(gym.make("D2DU-v0", scenario="small"), ranking=ranking)
     env.reset(seed=0)
     for _ in range(15):
         env.step(1)

@@ -110,7 +110,7 @@ def _views(env: gym.Env, wanted: gym.Space, actions: Any) -> Iterator[gym.Env]:
     for base in bases:
         inner += [base] if actions == env.action_space else []
         with suppress(AttributeError, TypeError, ValueError):  # no shortlist has these actions
-            inner.append(Shortlist(base, int(actions.n) - 1))
+            inner += [Shortlist(base, int(actions.n) - 1, by) for by in ("gain", "priced")]
     entries: Any = wanted.spaces if isinstance(wanted, gym.spaces.Dict) else {}
     for view in inner:
         yield view
