@@ -6,7 +6,7 @@ import pytest
 
 import reference
 from d2du_agents import cell_seeds, make_policy, solve
-from d2du_agents.ppo.runs import SHIPPED, trained_agents
+from d2du_agents.ppo.runs import FIRST_SHIPPED, SHIPPED, trained_agents
 from d2du_env import Scenario, generate, score, violations
 
 AGENTS = trained_agents(SHIPPED)
@@ -16,28 +16,26 @@ def mean_objective(method, cells, **options):
     return np.mean([score(cell, solve(method, cell, **options)).objective for cell in cells])
 
 
-def test_each_shipped_seed_is_small_and_beats_not_learning():
-    cells = [generate("paper", seed) for seed in cell_seeds("validation", 8)]
-    untrained = mean_objective("ppo", cells, weights=AGENTS[0].untrained)
-    controls = max(untrained, mean_objective("noisy-gain", cells))
+@pytest.mark.parametrize("wifi_sensitivity", [0.1, 0.5, 1.5])
+def test_each_shipped_seed_keeps_up_with_priced_gain_and_beats_the_first_agent(wifi_sensitivity):
+    scenario = Scenario(wifi_sensitivity=wifi_sensitivity)
+    cells = [generate(scenario, seed) for seed in cell_seeds("validation", 6)]
+    first = mean_objective("ppo", cells, weights="shipped-0.1")
+    floor = max(first, 0.995 * mean_objective("priced-gain", cells))
     assert [agent.seed for agent in AGENTS] == [0, 1, 2]
     for agent in AGENTS:
-        assert mean_objective("ppo", cells, weights=agent.weights) > controls
-    assert sum(path.stat().st_size for path in SHIPPED.rglob("*.npz")) < 1e6
+        assert mean_objective("ppo", cells, weights=agent.weights) > floor
 
 
-def test_each_shipped_seed_keeps_off_a_band_that_costs_too_much():
-    costly = Scenario(wifi_sensitivity=1.5)
-    cells = [generate(costly, seed) for seed in cell_seeds("validation", 12)]
-    for agent in AGENTS:
-        trained = mean_objective("ppo", cells, weights=agent.weights)
-        assert trained > mean_objective("best-gain", cells)
+def test_the_shipped_weights_are_small():
+    assert 0 < sum(path.stat().st_size for path in SHIPPED.rglob("*.npz")) < 1e6
 
 
-def test_the_untrained_networks_likeliest_action_is_best_gains():
+@pytest.mark.parametrize(("run", "rule"), [(SHIPPED, "priced-gain"), (FIRST_SHIPPED, "best-gain")])
+def test_an_untrained_networks_likeliest_action_is_its_rules(run, rule):
     cell = generate("paper", 0)
-    likeliest = solve("ppo", cell, weights=AGENTS[0].untrained, temperature=0)
-    assert (likeliest == solve("best-gain", cell)).all()
+    likeliest = solve("ppo", cell, weights=trained_agents(run)[0].untrained, temperature=0)
+    assert (likeliest == solve(rule, cell)).all()
 
 
 @pytest.mark.parametrize("seed", range(20))
@@ -46,9 +44,10 @@ def test_it_ends_feasible_on_odd_cells(seed):
     assert reference.feasible(cell, solve("ppo", cell, seed))
 
 
-def test_the_policy_plays_the_episode_of_solve_however_often_it_is_asked():
-    env = gym.make("D2DU-v0", scenario="small", strict=True)
-    policy = make_policy("ppo", env, seed=4)
+@pytest.mark.parametrize("options", [{}, {"temperature": 50}, {"weights": "shipped-0.1"}], ids=str)
+def test_the_policy_plays_the_episode_of_solve_however_often_it_is_asked(options):
+    env = gym.make("D2DU-v0", strict=True, fading="flat")
+    policy = make_policy("ppo", env, seed=4, **options)
     for cell_seed in (0, 1, 1):
         observation, _ = env.reset(seed=cell_seed)
         ended = False
@@ -56,14 +55,17 @@ def test_the_policy_plays_the_episode_of_solve_however_often_it_is_asked():
             action, _ = policy.predict(observation)
             assert policy.predict(observation)[0] == action
             observation, _, ended, _, _ = env.step(action)
-        assert (env.unwrapped.allocation == solve("ppo", env.unwrapped.instance, seed=4)).all()
+        solved = solve("ppo", env.unwrapped.instance, seed=4, **options)
+        assert (env.unwrapped.allocation == solved).all()
 
 
-def test_the_seed_fixes_the_draws_and_more_samples_do_better():
+@pytest.mark.parametrize("weights", ["shipped", "shipped-0.1"])
+def test_the_seed_fixes_the_draws_and_more_samples_do_better(weights):
     cells = [generate("paper", seed) for seed in range(3)]
-    assert (solve("ppo", cells[0], seed=1) == solve("ppo", cells[0], seed=1)).all()
-    assert (solve("ppo", cells[0], seed=1) != solve("ppo", cells[0], seed=2)).any()
-    few = {"rounds": 4}
+    hot = {"weights": weights, "temperature": 50}
+    first, again, other = (solve("ppo", cells[0], seed, **hot) for seed in (1, 1, 2))
+    assert (first == again).all() and (first != other).any()
+    few = {"weights": weights, "rounds": 4}
     assert mean_objective("ppo", cells, samples=8, **few) > mean_objective("ppo", cells, **few)
     assert violations(cells[0], solve("ppo", cells[0], samples=2, **few)) == []
 
@@ -86,6 +88,7 @@ def edit_header(**changes):
         (lambda arrays: arrays.pop("middle.weight"), "do not match the settings"),
         (lambda arrays: arrays.pop("middle.bias"), "do not match the settings"),
         (lambda arrays: arrays.update({"middle.weight": np.ones((3, 3))}), "do not match"),
+        (edit_header(recipe={"policy": "priced", "shortlist": 4}), "do not match the settings"),
         (lambda arrays: arrays["score.weight"].fill(np.nan), "NaN"),
         (lambda arrays: arrays.update(extra=np.array([print])), "pickle"),
     ],

@@ -218,6 +218,8 @@ def test_a_run_is_never_overwritten(finished, capsys):
         (["--learning-rate", "nan"], "learning_rate"),
         (["--seeds", 1, 1], "a seed twice"),
         (["--device", "abacus"], "cannot use the device 'abacus'"),
+        (["--network-rounds", 3], "network_rounds needs the priced policy"),
+        (["--policy", "priced", "--rounds", 1], "at least 2 rounds"),
         (["--policy", "stock", "--mix"], "mix changes the cell's size"),
         (["--rollout-cells", 4096, "--siblings", 16], "limit"),
         (["--rounds", 10_000], "past the limit"),
@@ -278,12 +280,49 @@ def test_the_mix_varies_the_cells_and_siblings_share_one():
     assert len({cell.wifi_sensitivity for cell in cells}) > 10
 
 
+def test_priced_gain_plays_the_rounds_around_a_priced_rollout():
+    recipe = make_recipe(policy="priced", rollout_cells=2, siblings=2)
+    env, n_steps = rollout_env(recipe, {"scenario": Scenario()}, np.random.default_rng(0))
+    env = env.venv  # without the siblings' baseline
+    env.reset()
+    cells, handed = env.get_attr("instance"), env.get_attr("allocation")
+    steps = [env.step(np.arange(4) % 2) for _ in range(n_steps)]
+    assert n_steps == 2 * 32 and steps[-1][2].all() and not steps[-2][2].any()
+    for index, cell in enumerate(cells):
+        single = gym.make("D2DU-v0", instances=[cell])
+        policy, _ = make_policy("priced-gain", single), single.reset()
+        for _ in range(9 * 32):
+            if single.step(policy.act())[2]:
+                break
+        assert (single.unwrapped.allocation == handed[index]).all()
+        gained = steps[-1][3][index]["objective"] - score(cell, handed[index]).objective
+        assert sum(step[1][index] for step in steps) == pytest.approx(gained, abs=1e-3)
+
+
+def test_the_shipped_run_has_the_recipe_of_its_command():
+    settings = runs.run_settings(runs.SHIPPED)
+    recipe = make_recipe(policy="priced", mix=True, steps=settings["recipe"]["steps"])
+    assert settings["recipe"] == as_stored(recipe)
+
+
+def test_a_stored_priced_run_plays_as_it_did_and_trains_on(tmp_path):
+    run = shutil.copytree(STORED_RUN.with_name("run-v1-priced"), tmp_path / "run")
+    with (run / "seed-0/curves.csv").open() as file:
+        *_, last = csv.DictReader(file)
+    cells = [generate(SMALL, seed) for seed in cell_seeds("validation", 2)]
+    played = [score(cell, solve("ppo", cell, weights=run, rounds=4)).objective for cell in cells]
+    assert np.mean(played) == pytest.approx(float(last["objective"]))
+    before = layers(run)
+    assert train(run, "--resume") == 0
+    assert (layers(run)["row_weights.bias"] != before["row_weights.bias"]).any()
+
+
 def test_the_splits_never_overlap():
     validation, test = cell_seeds("validation", MAX_CELLS), cell_seeds("test", MAX_CELLS)
     assert validation[-1] < test[0] and test[-1] < TRAINING_SEEDS.start
 
 
-@pytest.mark.parametrize("policy", ["rows", "stock", "stock-shortlist"])
+@pytest.mark.parametrize("policy", ["rows", "priced", "stock", "stock-shortlist"])
 def test_exported_weights_choose_as_the_torch_policy_does(tmp_path, policy):
     config = TrainingConfig(
         make_recipe(policy=policy, rollout_cells=2, epochs=1, rounds=3), {"scenario": SMALL}
@@ -297,8 +336,9 @@ def test_exported_weights_choose_as_the_torch_policy_does(tmp_path, policy):
     assert_same_choices(learner.model, tmp_path / "w.npz", "small", listed=policy != "stock")
 
 
-def test_the_shipped_weights_choose_as_the_torch_policy_does():
-    path = runs.trained_agents(runs.SHIPPED)[0].weights
+@pytest.mark.parametrize("run", [runs.SHIPPED, runs.FIRST_SHIPPED], ids=lambda run: run.name)
+def test_the_shipped_weights_choose_as_the_torch_policy_does(run):
+    path = runs.trained_agents(run)[0].weights
     network = load_network(path)
     config = TrainingConfig(make_recipe(**network.settings["recipe"]), {"scenario": SMALL})
     model = config.learner(Checkpoint(seed=0)).model
@@ -308,12 +348,15 @@ def test_the_shipped_weights_choose_as_the_torch_policy_does():
 
 
 def assert_same_choices(model, weights, scenario, listed):
-    plain = gym.make("D2DU-v0", scenario=scenario)
+    network = load_network(weights)
+    is_priced = network.policy == "priced"  # it then plays the first two of three rounds
+    plain = gym.make("D2DU-v0", scenario=scenario, rounds=3 if is_priced else 12)
+    turns_left = 2 * Scenario.preset(scenario).n_users if is_priced else np.inf
     ours = make_policy("ppo", plain, weights=weights, temperature=0)
-    env = Shortlist(plain, model.action_space.n - 1) if listed else plain
+    env = Shortlist(plain, model.action_space.n - 1, network.ranking) if listed else plain
     observation, _ = env.reset(seed=3)
     ended, actions = False, set()
-    while not ended:
+    while not ended and (turns_left := turns_left - 1) >= 0:
         masks = env.get_wrapper_attr("action_masks")()
         with torch.no_grad():
             tensors, _ = model.policy.obs_to_tensor(observation)
@@ -322,4 +365,4 @@ def assert_same_choices(model, weights, scenario, listed):
         assert ours.act() == (env.listed_actions[theirs] if listed else theirs)
         actions.add(theirs)
         observation, _, ended, _, _ = env.step(theirs)
-    assert len(actions) > 2
+    assert len(actions) > 2 - is_priced

@@ -7,15 +7,18 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import Field
 
+from d2du_agents.baselines.once_a_turn import OnceATurnPolicy
 from d2du_agents.method import Method, solver_rng
 from d2du_agents.policy import EnvPolicy
-from d2du_agents.ppo import runs
+from d2du_agents.ppo import compiled, runs
 from d2du_agents.ppo.networks import Network, load_network
+from d2du_agents.ppo.recipe import priced_network_rounds
 from d2du_env import Instance, core
 from d2du_env.core import ALL, DEFAULT_ROUNDS, MAX_ROUNDS, WAIT, Episodes, Shortlister
 from d2du_env.support import episodes_of
 
 MAX_SAMPLES = 4096
+_PRICE_SPREAD = 2.0  # bit/s/Hz
 
 
 class Ppo(Method):
@@ -23,8 +26,9 @@ class Ppo(Method):
     """A weights file, or a run folder for its first seed. None is the shipped agent, and
     "shipped-0.1" that of release 0.1."""
     rounds: Annotated[int, Field(ge=1, le=MAX_ROUNDS)] = DEFAULT_ROUNDS
-    temperature: Annotated[float, Field(ge=0, le=1e6)] = 1.0
-    """1 draws actions as in training, and 0 takes the likeliest."""
+    temperature: Annotated[float, Field(ge=0, le=1e6)] | None = None
+    """1 draws actions as in training, and 0 takes the likeliest. By default 0 for the priced
+    policy, which is the shipped agent's, and 1 for the others."""
     samples: Annotated[int, Field(ge=1, le=MAX_SAMPLES)] = 1
     """Episodes to play, of which the best is kept."""
 
@@ -43,14 +47,13 @@ class Ppo(Method):
     def play(self, network: Network, instances: Sequence[Instance], seed: int) -> Episodes:
         """A finished episode on each instance."""
         episodes = Episodes(core.dimensions_of(instances[0]), len(instances), self.rounds)
-        chooser = _Chooser(network, episodes, self.temperature)
+        chooser = _chooser(network, episodes, self.temperature)
         rng = solver_rng(instances[0], seed)
         for index, instance in enumerate(instances):
             episodes.load(index, instance)
         episodes.step()
-        while not (done := episodes.play.turn["done"]).all():
-            episodes.play.action[:] = np.where(done, WAIT, chooser.choose(rng))
-            episodes.step()
+        while not episodes.play.turn["done"].all():
+            chooser.play_on(rng)
         return episodes
 
     def _network(self) -> Network:
@@ -58,31 +61,18 @@ class Ppo(Method):
         return load_network(runs.trained_agents(path)[0].weights if path.is_dir() else path)
 
 
-class _PpoPolicy(EnvPolicy):
+class _PpoPolicy(OnceATurnPolicy):
     """Plays the episode that `solve` does for the same cell and seed."""
 
-    _rng: np.random.Generator
-    _action: int
-
-    def __init__(self, env: Any, network: Network, temperature: float, seed: int) -> None:
+    def __init__(self, env: Any, network: Network, temperature: float | None, seed: int) -> None:
         super().__init__(env)
-        self._chooser = _Chooser(network, episodes_of(self.env), temperature)
+        self._chooser = _chooser(network, episodes_of(self.env), temperature)
         self._seed = seed
-        self._last_turn: tuple[Instance | None, int, bytes] = (None, -1, b"")
 
-    def act(self) -> int:
-        instance, turn = self.env.instance, episodes_of(self.env).play.turn[0]
-        step = int(turn["round"] * instance.n_users + turn["user"])
-        allocation = self.env.allocation.tobytes()
-        last_instance, last_step, last_allocation = self._last_turn
-        # Prices and draws move on once a turn, however often the policy is asked.
-        if instance is not last_instance or (step, allocation) != (last_step, last_allocation):
-            afresh = instance is not last_instance or step != last_step + 1
-            if afresh:
-                self._rng = solver_rng(instance, self._seed)
-            self._action = int(self._chooser.choose(self._rng, afresh=afresh)[0])
-            self._last_turn = instance, step, allocation
-        return self._action
+    def choose(self, *, afresh: bool) -> int:
+        if afresh:
+            self._rng = solver_rng(self.env.instance, self._seed)
+        return int(self._chooser.choose(self._rng, afresh=afresh)[0])
 
 
 class _Chooser:
@@ -92,7 +82,7 @@ class _Chooser:
         self._observe = network.observer(episodes)
 
     def choose(self, rng: np.random.Generator, *, afresh: bool = False) -> np.ndarray:
-        """An action for each cell. Call it once a turn."""
+        """An action for each cell; a policy has one. Call it once a turn."""
         observe = self._observe
         if isinstance(observe, Shortlister):
             observe.refresh(afresh=afresh)
@@ -102,3 +92,58 @@ class _Chooser:
             return np.where(self._episodes.play.mask, noisy, -np.inf).argmax(axis=1)
         rows = np.where(observe.mask, noisy, -np.inf).argmax(axis=1)
         return observe.actions[np.arange(len(rows)), rows]
+
+    def play_on(self, rng: np.random.Generator) -> None:
+        """At least one turn of every episode that has not ended."""
+        play = self._episodes.play
+        play.action[:] = np.where(play.turn["done"], WAIT, self.choose(rng))
+        self._episodes.step()
+
+
+class _PricedChooser(_Chooser):
+    """Compiled, and with `priced-gain` in the network's place in most rounds."""
+
+    _observe: Shortlister
+
+    def __init__(self, network: Network, episodes: Episodes, temperature: float) -> None:
+        super().__init__(network, episodes, temperature)
+        self._actor = compiled.new_actor(network.layers)
+        count = network.settings["recipe"]["network_rounds"]
+        self._network_rounds = priced_network_rounds(episodes.rounds, count)
+
+    def choose(self, rng: np.random.Generator, *, afresh: bool = False) -> np.ndarray:
+        lister, play = self._observe, self._episodes.play
+        lister.refresh(afresh=afresh)
+        if play.turn["round"][0] not in self._network_rounds:
+            return np.array([core.best_action(core.one_cell(lister.tables, 0))])
+        actions = np.zeros_like(play.action)
+        compiled.choose_actions(self._actor, lister.lists, self._noise(rng), actions)
+        return actions
+
+    def play_on(self, rng: np.random.Generator) -> None:
+        episodes, lister = self._episodes, self._observe
+        n_users, this_round = episodes.dimensions.n_users, episodes.play.turn["round"].max()
+        batch = episodes.cells, episodes.states, episodes.play, lister.tables
+        if this_round == 0:
+            lister.refresh()
+            self._scatter_repeats(rng)
+        if this_round in self._network_rounds:
+            compiled.play_turns(*batch, lister.lists, self._actor, self._noise(rng, n_users))
+        else:
+            compiled.follow_priced_gain(*batch, n_users)
+
+    def _scatter_repeats(self, rng: np.random.Generator) -> None:
+        """Beliefs draw nothing, so further episodes on the same cell start from other prices."""
+        instances, price = self._episodes.instances, self._observe.tables.price
+        for index in range(1, len(instances)):
+            if instances[index] is instances[0]:
+                price[index, :, :-1] += rng.normal(0, _PRICE_SPREAD, price[index, :, :-1].shape)
+
+    def _noise(self, rng: np.random.Generator, *turns: int) -> np.ndarray:
+        return self._temperature * rng.gumbel(size=(*turns, *self._observe.mask.shape))
+
+
+def _chooser(network: Network, episodes: Episodes, temperature: float | None) -> _Chooser:
+    if network.policy == "priced":
+        return _PricedChooser(network, episodes, temperature or 0.0)
+    return _Chooser(network, episodes, 1.0 if temperature is None else temperature)

@@ -45,9 +45,10 @@ class Learner:
 
     def _new_model(self, env: VecEnv, **shared: Any) -> Any:
         recipe = self._recipe
-        is_rows, width = recipe.policy == "rows", recipe.hidden
+        is_rows, width = recipe.scores_rows, recipe.hidden
         policy: Any = RowPolicy if is_rows else "MultiInputPolicy"
-        options = {"hidden": width} if is_rows else {"net_arch": [width, width]}
+        row_options = {"hidden": width, "ranking": recipe.ranking}
+        options = row_options if is_rows else {"net_arch": [width, width]}
         if recipe.policy == "channel":
             seats = CellSource(**self._cells).dimensions.max_users_per_subchannel
             policy, options = ChannelPolicy, {"hidden": width, "seats": seats}

@@ -8,11 +8,12 @@ from typing import Any
 import numpy as np
 
 from d2du_agents.ppo.archive import read_archive, write_archive
+from d2du_agents.ppo.compiled import new_actor
 from d2du_env import core
 from d2du_env.core import Episodes, Observation, Observer, Shortlister, features
+from d2du_env.support import whole_number
 
 _FORMAT = "d2du weights"
-_FEATURES = [*features.ROW_FEATURES, *features.TURN_FEATURES]
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,13 +23,25 @@ class Network:
     settings: dict[str, Any]
     layers: dict[str, np.ndarray]
 
+    @property
+    def policy(self) -> str:
+        return str(self.settings["recipe"]["policy"])
+
+    @property
+    def ranking(self) -> str:
+        return "priced" if self.policy == "priced" else "gain"
+
+    @property
+    def feature_names(self) -> list[str]:
+        names = features.NAMES[self.ranking]
+        return [*names.row, *names.turn]
+
     def observer(self, episodes: Episodes) -> Observer | Shortlister:
         """What shows these episodes to the network."""
-        recipe = self.settings["recipe"]
-        if recipe["policy"] == "channel":
+        if self.policy == "channel":
             return Observer(episodes, "channel")
-        if recipe["policy"] != "stock":
-            return Shortlister(episodes, recipe["shortlist"])
+        if self.policy != "stock":
+            return Shortlister(episodes, self.settings["recipe"]["shortlist"], self.ranking)
         if list(episodes.dimensions) != self.settings["dimensions"]:
             raise ValueError(
                 "a stock policy plays only cells of its own size: (users, subchannels, seats, "
@@ -38,7 +51,7 @@ class Network:
 
     def actor(self, dimensions: core.Dimensions) -> Any:
         """What has `logits` for cells of this size: itself, but for the channel policy."""
-        if self.settings["recipe"]["policy"] != "channel":
+        if self.policy != "channel":
             return self
         from d2du_agents.ppo.channel_network import ChannelNetwork  # needs torch
 
@@ -46,12 +59,12 @@ class Network:
 
     def logits(self, observation: Observation) -> np.ndarray:
         """[cells, actions] for a batch of observations."""
-        if self.settings["recipe"]["policy"] != "rows":
+        if self.policy.startswith("stock"):
             inputs = np.hstack([observation[name] for name in sorted(observation)])
             hidden = np.tanh(self._layer("middle", np.tanh(self._layer("first", inputs))))
             return self._layer("score", hidden)
         turn = observation["turn"]
-        rows = observation["rows"].reshape(len(turn), -1, len(features.ROW_FEATURES))
+        rows = observation["rows"].reshape(len(turn), -1, len(features.NAMES[self.ranking].row))
         hidden = self._layer("from_row", rows, has_bias=False)
         hidden += self._layer("from_turn", turn)[:, None]
         hidden = np.maximum(self._layer("middle", np.maximum(hidden, 0)), 0)
@@ -65,7 +78,8 @@ class Network:
 
 
 def save_network(path: Path, network: Network) -> None:
-    write_archive(path, _FORMAT, {"features": _FEATURES, **network.settings}, network.layers)
+    header = {"features": network.feature_names, **network.settings}
+    write_archive(path, _FORMAT, header, network.layers)
 
 
 def load_network(path: Path) -> Network:
@@ -78,13 +92,13 @@ def load_network(path: Path) -> Network:
 @lru_cache(maxsize=16)
 def _load(path: Path, _revision: object) -> Network:
     settings, layers = read_archive(path, _FORMAT)
-    if settings.pop("features", None) != _FEATURES:
-        raise ValueError(f"{path}: the weights are for other features than this shortlist has")
+    stored_names, network = settings.pop("features", None), Network(settings, layers)
     try:
-        network = Network(settings, layers)
         _try_out(network)
     except (KeyError, TypeError, ValueError, IndexError, RuntimeError):
         raise ValueError(f"{path}: the layers do not match the settings saved with them") from None
+    if stored_names != network.feature_names:
+        raise ValueError(f"{path}: the weights are for other features than this shortlist has")
     if not all(np.isfinite(layer).all() for layer in layers.values()):
         raise ValueError(f"{path}: the weights hold NaN or infinity")
     return network
@@ -92,7 +106,10 @@ def _load(path: Path, _revision: object) -> Network:
 
 def _try_out(network: Network) -> None:
     """Raises unless the layers turn an observation into one logit per action."""
-    is_raw = network.settings["recipe"]["policy"] == "stock"
+    if network.policy == "priced":
+        whole_number("network_rounds", network.settings["recipe"]["network_rounds"], 1)
+        new_actor(network.layers)
+    is_raw = network.policy == "stock"
     dimensions = core.Dimensions(*(network.settings["dimensions"] if is_raw else (1, 1, 1, 1)))
     observer = network.observer(Episodes(dimensions, 1, 1))
     n_actions = observer.n_rows if isinstance(observer, Shortlister) else dimensions.n_actions

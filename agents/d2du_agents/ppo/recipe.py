@@ -29,21 +29,39 @@ _CHANNEL: dict[str, Any] = {
     "batch_size": 64,
     "gamma": 0.0,
 }
+_PRICED: dict[str, Any] = {
+    "shortlist": 4,
+    "hidden": 16,
+    "rollout_cells": 32,
+    "learning_rate": 5e-4,
+    "batch_size": 4096,
+    "gae_lambda": 1.0,
+    "entropy_bonus": 0.0,
+}
+_DEFAULTS: dict[Any, dict[str, Any]] = {
+    "priced": _PRICED,
+    "channel": _CHANNEL,
+    "stock": _STOCK,
+    "stock-shortlist": _STOCK,
+}
 
 
 class Recipe(Settings):
-    """How to train. The defaults made the shipped agent, bar `steps` and `mix`."""
+    """How to train."""
 
-    policy: Literal["rows", "channel", "stock", "stock-shortlist"] = "rows"
-    """rows scores each row of the shortlist. stock is MaskablePPO's MultiInputPolicy on the raw
-    actions, and stock-shortlist plain PPO's on the shortlist; both start from SB3's defaults.
-    channel is a graph network on the received powers, with defaults of its own."""
+    policy: Literal["rows", "priced", "channel", "stock", "stock-shortlist"] = "rows"
+    """rows scores each row of the shortlist, and priced, the shipped agent's, each row of the
+    priced one. channel is a graph network on the received powers. stock is MaskablePPO's
+    MultiInputPolicy on the raw actions, and stock-shortlist plain PPO's on the shortlist. Each has
+    defaults of its own; those below are for rows."""
     steps: Annotated[int, Field(ge=1, le=10**12)] = 1_000_000
     """Environment steps, rounded up to whole rollouts."""
     mix: bool = False
-    """Vary the number of pairs, λ and the D2D radius around the scenario."""
+    """Vary the number of pairs, λ and the D2D radius, and for the priced policy the fading."""
     rounds: Annotated[int, Field(ge=1, le=MAX_ROUNDS)] = DEFAULT_ROUNDS
     """Rounds in an episode."""
+    network_rounds: Annotated[int, Field(ge=1, le=MAX_ROUNDS)] = 2
+    """For the priced policy: the network plays this many before the last; priced-gain the rest."""
     shortlist: Annotated[int, Field(ge=1, le=MAX_SIZE)] = DEFAULT_SIZE
     """Actions offered beside pass."""
     hidden: Annotated[int, Field(ge=1, le=2048)] = 64
@@ -71,14 +89,30 @@ class Recipe(Settings):
     checkpoint_steps: Annotated[int, Field(ge=1)] = 250_000
     """Steps between checkpoints, each a point of the curves. A short run gets about ten."""
 
+    @property
+    def scores_rows(self) -> bool:
+        """Whether the policy is a `RowPolicy`."""
+        return self.policy in ("rows", "priced")
+
+    @property
+    def ranking(self) -> str:
+        return "priced" if self.policy == "priced" else "gain"
+
+
+def priced_network_rounds(rounds: int, network_rounds: int) -> range:
+    """The rounds, from 0, that a priced network plays. Nothing beats immediate gain in the last."""
+    return range(rounds - 1)[-network_rounds:]
+
 
 def make_recipe(**settings: Any) -> Recipe:
     """A recipe with the defaults that suit its policy."""
-    is_stock = settings.get("policy", "rows") != "rows"
-    defaults = _CHANNEL if settings.get("policy") == "channel" else _STOCK if is_stock else {}
-    recipe = Recipe(**defaults | settings)
-    if is_stock and recipe.siblings > 1:
-        raise ValueError("siblings needs the rows policy: a stock policy would see the baseline")
+    recipe = Recipe(**_DEFAULTS.get(settings.get("policy"), {}) | settings)
+    if recipe.network_rounds != Recipe().network_rounds and recipe.policy != "priced":
+        raise ValueError("network_rounds needs the priced policy: priced-gain plays the others")
+    if recipe.policy == "priced" and recipe.rounds == 1:
+        raise ValueError("the priced policy needs at least 2 rounds: priced-gain plays the last")
+    if not recipe.scores_rows and recipe.siblings > 1:
+        raise ValueError("siblings needs the rows or priced policy: another would see the baseline")
     if recipe.policy in ("stock", "channel") and recipe.mix:
         raise ValueError(f"mix changes the cell's size, which {recipe.policy}'s spaces fix")
     return recipe

@@ -1,4 +1,4 @@
-"""The policy that scores each row of the shortlist, in torch. `networks.py` mirrors the actor."""
+"""The policy that scores each row of the shortlist, in torch. Agents play without it."""
 
 from typing import Any
 
@@ -10,18 +10,20 @@ from torch import nn
 from d2du_env.core import features
 
 _Tensors = dict[str, torch.Tensor]
-_FIRST_SHARPNESS = 2.0  # logits per bit/s/Hz
+_FIRST_SHARPNESS = {"gain": 2.0, "priced": 4.0}  # logits per bit/s/Hz, by ranking
 
 
 class RowScorer(nn.Module):
     """logit = sharpness(turn) × (weights(turn) · row + network(row, turn)).
 
-    It starts with weight on the gain alone, so untrained it chooses as `best-gain` does.
+    It starts with weight only on the feature that ranks the rows, so untrained its likeliest
+    action is that of `best-gain` or `priced-gain`.
     """
 
-    def __init__(self, hidden: int) -> None:
+    def __init__(self, ranking: str, hidden: int) -> None:
         super().__init__()
-        n_row, n_turn = len(features.ROW_FEATURES), len(features.TURN_FEATURES)
+        names = features.NAMES[ranking]
+        n_row, n_turn = len(names.row), len(names.turn)
         self.from_row = nn.Linear(n_row, hidden, bias=False)
         self.from_turn = nn.Linear(n_turn, hidden)
         self.middle = nn.Linear(hidden, hidden)
@@ -32,12 +34,12 @@ class RowScorer(nn.Module):
             for layer in (self.score, self.row_weights, self.log_sharpness):
                 for parameter in layer.parameters():
                     parameter.zero_()
-            self.row_weights.bias[features.ROW_FEATURES.index("gain")] = 1.0
-            self.log_sharpness.bias.fill_(_FIRST_SHARPNESS * features.RATE_UNIT).log_()
+            self.row_weights.bias[0] = 1.0
+            self.log_sharpness.bias.fill_(_FIRST_SHARPNESS[ranking] * features.RATE_UNIT).log_()
 
     def forward(self, observation: _Tensors) -> torch.Tensor:
         turn = observation["turn"]
-        rows = observation["rows"].reshape(len(turn), -1, len(features.ROW_FEATURES))
+        rows = observation["rows"].reshape(len(turn), -1, self.from_row.in_features)
         hidden = self.from_row(rows).add_(self.from_turn(turn)[:, None]).relu_()
         scores = self.score(self.middle(hidden).relu())[..., 0]
         scores = scores + (rows * self.row_weights(turn)[:, None]).sum(-1)
@@ -45,13 +47,13 @@ class RowScorer(nn.Module):
 
 
 class _Critic(nn.Module):
-    """The gain still to come: the cell's totals, with weights that change over the episode."""
+    """The return still to come: the cell's totals, with weights that change over the episode."""
 
-    def __init__(self, hidden: int) -> None:
+    def __init__(self, names: features.FeatureNames, hidden: int) -> None:
         super().__init__()
-        n_cell = len(features.CELL_FEATURES)
+        n_cell = len(names.cell)
         self.weights = nn.Sequential(
-            nn.Linear(len(features.TURN_FEATURES), hidden), nn.Tanh(), nn.Linear(hidden, n_cell + 1)
+            nn.Linear(len(names.turn), hidden), nn.Tanh(), nn.Linear(hidden, n_cell + 1)
         )
         for parameter in self.weights[-1].parameters():
             nn.init.zeros_(parameter)
@@ -64,10 +66,10 @@ class _Critic(nn.Module):
 class _ActorAndCritic(nn.Module):
     """In the place of Stable-Baselines3's MlpExtractor."""
 
-    def __init__(self, hidden: int) -> None:
+    def __init__(self, ranking: str, hidden: int) -> None:
         super().__init__()
-        self.forward_actor = RowScorer(hidden)
-        self.forward_critic = _Critic(hidden)
+        self.forward_actor = RowScorer(ranking, hidden)
+        self.forward_critic = _Critic(features.NAMES[ranking], hidden)
 
     def forward(self, observation: _Tensors) -> tuple[torch.Tensor, torch.Tensor]:
         return self.forward_actor(observation), self.forward_critic(observation)
@@ -82,13 +84,13 @@ class _Unchanged(BaseFeaturesExtractor):
 
 
 class RowPolicy(MaskableMultiInputActorCriticPolicy):
-    def __init__(self, *arguments: Any, hidden: int, **options: Any) -> None:
-        self._hidden = hidden
+    def __init__(self, *arguments: Any, hidden: int, ranking: str = "gain", **options: Any) -> None:
+        self._ranking, self._hidden = ranking, hidden
         options["features_extractor_class"] = _Unchanged
         super().__init__(*arguments, **options)
 
     def _build(self, lr_schedule: Any) -> None:
-        self.mlp_extractor: Any = _ActorAndCritic(self._hidden)
+        self.mlp_extractor: Any = _ActorAndCritic(self._ranking, self._hidden)
         self.action_net = nn.Identity()
         self.value_net: Any = nn.Identity()
         self.optimizer = torch.optim.Adam(self.parameters(), lr=lr_schedule(1), eps=1e-5)

@@ -124,7 +124,7 @@ class TrainingConfig(Training):
 
     def baselines(self) -> dict[str, Scores]:
         cells, scores = self.validation_instances(), {}
-        for name in _BASELINES:
+        for name in _BASELINES + ("priced-gain",) * (self.recipe.policy == "priced"):
             options = {"rounds": self.recipe.rounds} if name.endswith("gain") else {}
             scores[name] = mean_scores(score(cell, solve(name, cell, **options)) for cell in cells)
         return scores
