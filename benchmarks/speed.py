@@ -24,6 +24,9 @@ FIRST_STEP = "import gymnasium as g; e = g.make('d2du_env:D2DU-v0'); e.reset(see
 CARTPOLE = "CartPole-v1 step"
 STEP = "`D2DU-v0` step through `gym.make`"
 CELL_STEP = "one cell's step in a vector of 64"
+LISTED_STEP = "the same with `shortlist=16`"
+PPO = '`solve("ppo")`'
+QUICK_RULE = '`solve("priced-gain", rounds=6, sweeps=0.5)`'
 SWAP = '`solve("swap")`'
 GO = '`solve("go")`, 10⁶ iterations'
 LARGE_STEP = "ten-times cell: step"
@@ -32,7 +35,8 @@ CELL_SUBFRAME = "one cell's subframe in a vector of 64"
 ZOO_SUBFRAME = "a subframe through PettingZoo"
 LARGE_SUBFRAME = "a subframe with ten times the users"
 MANY_USERS = {"n_lte": 40, "n_d2d": 160}  # and so 100 times the interfering links
-TARGETS = {STEP: "5", CELL_STEP: "1.5", SWAP: "250", GO: "20,000"}
+TARGETS = {STEP: "5", CELL_STEP: "1.5", LISTED_STEP: "5"}
+TARGETS |= {SWAP: "250", GO: "15,000", PPO: "3,000", QUICK_RULE: "200"}
 TARGETS |= {SUBFRAME: "20", CELL_SUBFRAME: "12", ZOO_SUBFRAME: "40"}
 
 
@@ -41,11 +45,17 @@ def workloads() -> dict[str, Workload]:
         CARTPOLE: steps("CartPole-v1", 30_000),
         STEP: episodes(gym.make("D2DU-v0"), 30),
         CELL_STEP: episodes(gym.make_vec("D2DU-v0", 64), 2),
-        "the same with `shortlist=16`": episodes(gym.make_vec("D2DU-v0", 64, shortlist=16), 1),
+        LISTED_STEP: episodes(gym.make_vec("D2DU-v0", 64, shortlist=16), 1),
+        'the same with `shortlist=4, ranking="priced"`': episodes(
+            gym.make_vec("D2DU-v0", 64, shortlist=4, ranking="priced"), 1
+        ),
         "mobile-env step, small": steps("mobile_env:mobile-small-central-v0", 200),
         "mobile-env step, large": steps("mobile_env:mobile-large-central-v0", 100),
         SWAP: solving("swap", Scenario(), 100),
         GO: solving("go", Scenario(), 4),
+        PPO: solving("ppo", Scenario(), 8),
+        '`solve("priced-gain")`': solving("priced-gain", Scenario(), 8),
+        QUICK_RULE: solving("priced-gain", Scenario(), 50, rounds=6, sweeps=0.5),
         LARGE_STEP: episodes(gym.make("D2DU-v0", scenario=TEN_TIMES), 1),
         f"ten-times cell: {SWAP}": solving("swap", TEN_TIMES, 2),
         SUBFRAME: subframes(gym.make("D2DU-Dynamic-v0"), 8),

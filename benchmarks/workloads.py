@@ -73,6 +73,6 @@ def steps(env_id: str, n_steps: int) -> Workload:
     return Workload(play, n_steps)
 
 
-def solving(method: str, scenario: Scenario, n_cells: int) -> Workload:
+def solving(method: str, scenario: Scenario, n_cells: int, **options: Any) -> Workload:
     cells = [generate(scenario, seed) for seed in range(n_cells)]
-    return Workload(lambda: [solve(method, cell) for cell in cells], n_cells)
+    return Workload(lambda: [solve(method, cell, **options) for cell in cells], n_cells)
