@@ -1,6 +1,6 @@
 """Searches the options of `sensing` or `max-weight` on validation cells, for their defaults.
 
-Usage: python benchmarks/dynamic_tuning.py sensing|max-weight|oracle
+Usage: python benchmarks/dynamic_tuning.py sensing|max-weight
 """
 
 import sys
@@ -15,7 +15,12 @@ from d2du_agents.dynamic.max_weight import MaxWeight
 from d2du_agents.dynamic.method import DynamicMethod, LocalMethod, mean_totals
 from d2du_env import D2DUDynamicEnv
 
-_CENTRAL = {"exponent": (0, 1.5), "surplus_share": (0, 0.4), "penalty_share": (0.3, 1.5)}
+_CENTRAL = {
+    "exponent": (0.3, 2),
+    "surplus_share": (0, 0.06),
+    "penalty_share": (2, 12),
+    "margin_db": (0, 5),
+}
 _LOCAL = {
     "d2d_threshold": (-2, 8),
     "lte_threshold": (-2, 25),
@@ -39,8 +44,7 @@ _STEPS = [
 # The method, its ranges, and the search's cells and generations.
 SEARCHES: dict[str, tuple[DynamicMethod, dict[str, Any], int, int]] = {
     "sensing": (Sensing(), _LOCAL, 16, 25),
-    "max-weight": (MaxWeight(weigh="queue"), _CENTRAL | {"margin_db": (0, 6)}, 8, 6),
-    "oracle": (MaxWeight(weigh="queue", oracle=True), _CENTRAL, 8, 4),
+    "max-weight": (MaxWeight(), _CENTRAL, 6, 4),
 }
 
 

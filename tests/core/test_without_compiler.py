@@ -23,7 +23,8 @@ def episode(env, choose):
     observation, info = env.reset(seed=3)
     seen, done = [], False
     while not done:
-        observation, reward, done, _, info = env.step(choose(observation, info))
+        observation, reward, terminated, truncated, info = env.step(choose(observation, info))
+        done = terminated or truncated
         seen += [reward, float(gym.spaces.flatten(env.observation_space, observation).sum())]
     return seen
 
@@ -41,10 +42,13 @@ def results():
         found[name] = episode(env, lambda seen, _, policy=policy: policy.predict(seen)[0])
     shortlist = Shortlist(gym.make("D2DU-v0", scenario=SCENARIO, rounds=2))
     found["shortlist"] = episode(shortlist, lambda _, info: np.flatnonzero(info["action_mask"])[-1])
+    dynamic = gym.make("D2DU-Dynamic-v0", scenario=SCENARIO, subframes=8)
+    scheduler = make_policy("max-weight", dynamic)
+    found["dynamic"] = episode(dynamic, lambda seen, _: scheduler.predict(seen)[0])
     return found
 
 
-def test_both_environments_the_shortlist_and_every_method():
+def test_the_environments_the_shortlist_and_every_method():
     environment = os.environ | {"NUMBA_DISABLE_JIT": "1"}
     command = [sys.executable, "-W", "error::RuntimeWarning", __file__]
     run = subprocess.run(command, env=environment, capture_output=True, text=True, timeout=300)

@@ -35,16 +35,16 @@ class MaxWeight(DynamicMethod):
 
     oracle: bool = False
     """Know the present channel, in place of the late reports."""
-    weigh: Literal["plain", "queue", "fair"] = "plain"
+    weigh: Literal["plain", "queue", "fair"] = "queue"
     """Scale each user's weight by its queue, or by the inverse of its mean rate, or not at all."""
-    exponent: Annotated[float, Field(ge=0, le=10)] = 1.0
+    exponent: Annotated[float, Field(ge=0, le=10)] = 1.1
     """Of that scale, which is taken relative to the mean over users."""
-    margin_db: Annotated[float, Field(ge=-30, le=30)] = 0.0
+    margin_db: Annotated[float, Field(ge=-30, le=30)] = 1.21
     """Taken off each reported SINR, since it is late. The oracle needs none."""
-    surplus_share: Annotated[float, Field(ge=0, le=1)] = 0.0
+    surplus_share: Annotated[float, Field(ge=0, le=1)] = 0.01
     """What the bits beyond a user's queue count for."""
-    penalty_share: Annotated[float, Field(ge=0)] = 1.0
-    """Weight of the penalty."""
+    penalty_share: Annotated[float, Field(ge=0)] = 10.15
+    """Weight of the penalty. A high one pays, since a packet can wait for a free subchannel."""
     sweeps: Annotated[int, Field(ge=1, le=1000)] = 10
     """The most turns that each user has."""
 
