@@ -20,6 +20,24 @@ EPISODE_SUBFRAMES = 50
 REWARD_SCALE = 0.05
 
 
+class SubchannelScorer(torch.nn.Module):
+    """One small network scores each subchannel, and so learns far sooner than a flat one."""
+
+    def __init__(self, n_levels: int) -> None:
+        super().__init__()
+        n_features = len(d2du_env.SUBCHANNEL_FEATURES + d2du_env.USER_FEATURES)
+        self.score = MLP(n_features, n_levels, num_cells=[32])
+
+    def forward(self, observation: torch.Tensor) -> torch.Tensor:
+        seen = d2du_env.named_features(observation)
+        for name in ("gain", "interference", "mean_interference"):  # against the other subchannels
+            seen[name] = 4 * (seen[name] - seen[name].mean(-1, keepdim=True))
+        for name in ("mean_gain", "base_station_gain"):
+            seen[name] = seen[name] - 3
+        sending = self.score(torch.stack(torch.broadcast_tensors(*seen.values()), dim=-1))
+        return torch.nn.functional.pad(sending.flatten(-2), (1, 0))  # silence has a logit of 0
+
+
 def make_env(**settings: Any) -> PettingZooWrapper:
     env = d2du_env.parallel_env(subframes=EPISODE_SUBFRAMES, reward="difference", **settings)
     group_map = {"users": env.possible_agents}  # by default, one group for each kind of user
@@ -38,15 +56,13 @@ def mean_reward(env: PettingZooWrapper, policy: Any, n_cells: int) -> float:
     return total / n_cells
 
 
-def main(subframes: int = 4000, n_cells: int = 8, **settings: Any) -> tuple[float, float]:
+def main(subframes: int = 1500, n_cells: int = 8, **settings: Any) -> tuple[float, float]:
     torch.manual_seed(0)
     env, validation = make_env(**settings), make_env(**settings)
     n_inputs = env.observation_spec["users", "observation"].shape[-1]
-    n_actions = env.full_action_spec["users", "action"].n
+    scorer = SubchannelScorer(len(env.dynamics.power_levels_db))
     # Each user is a sample of its own, so the networks read a user's entries, not the group's.
-    logits = TensorDictModule(
-        MLP(n_inputs, n_actions, num_cells=[64, 64]), ["observation"], ["logits"]
-    )
+    logits = TensorDictModule(scorer, ["observation"], ["logits"])
     actor = ProbabilisticActor(
         logits,
         in_keys={"logits": "logits", "mask": "action_mask"},
@@ -56,7 +72,7 @@ def main(subframes: int = 4000, n_cells: int = 8, **settings: Any) -> tuple[floa
     critic = TensorDictModule(MLP(n_inputs, 1, num_cells=[64]), ["observation"], ["state_value"])
     advantage = GAE(gamma=0.5, lmbda=0.8, value_network=critic, average_gae=True)
     ppo = ClipPPOLoss(actor, critic)
-    optimiser = torch.optim.Adam(ppo.parameters(), lr=2e-3)
+    optimiser = torch.optim.Adam(ppo.parameters(), lr=5e-3)
 
     def act(tensordict: Any) -> Any:  # TorchRL goes by the argument's name
         actor(tensordict["users"])

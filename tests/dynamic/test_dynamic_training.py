@@ -75,7 +75,7 @@ def test_torchrl_learns_through_its_pettingzoo_wrapper():
     pytest.importorskip("torchrl")
     example = runpy.run_path(str(ROOT / "examples/torchrl_multi_agent.py"))["main"]
     before, after = example(subframes=250, n_cells=1, **TINY, wifi_sensitivity=1)
-    assert after > before + 2  # it learns to keep off a costly band
+    assert after > before + 10  # it learns to keep off a costly band
 
 
 @pytest.fixture(scope="module")
