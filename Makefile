@@ -14,17 +14,18 @@ RUN = runs/ppo-$(STARTED)
 REPORT = reports/$(STARTED)
 
 PY = $(VENV)/bin/python
-INSTALL = $(PY) -m pip install --constraint constraints.txt
+INSTALL = $(PY) -m pip install --no-compile --constraint constraints.txt
 
-.PHONY: run test test-lowest bench results lint compile
+.PHONY: run test test-lowest bench results lint
 
 run: $(VENV)/installed-run
 	$(PY) train.py --steps $(STEPS) --out $(RUN)
 	$(PY) evaluate.py --runs $(RUN) --cells $(CELLS) --out $(REPORT)
 
-# Tests of one file stay in one worker, so that their shared fixtures are built once.
-test: $(VENV)/installed-test
-	$(MAKE) --no-print-directory --jobs 2 lint compile
+# Kernels compile while the extras install. Tests of one file stay in one worker, so that their
+# shared fixtures are built once.
+test: $(VENV)/installed-base
+	$(MAKE) --no-print-directory --jobs 2 compile-methods lint compile-environments
 	$(PY) -m pytest -n 2 --dist loadfile
 
 # Each `name>=version` becomes a pin, but for the packages in KEEP, which stay at constraints.txt's.
@@ -47,11 +48,11 @@ lint: $(VENV)/installed-test
 	$(PY) -m mypy
 	$(VENV)/bin/lint-imports --no-cache
 
-# Fills Numba's cache, or each test worker would compile the same kernels.
-compile: $(VENV)/installed-test
-	$(PY) -c 'import d2du_env, d2du_agents as agents; cell = d2du_env.generate("small", 0); \
-		[d2du_env.score(cell, agents.solve(method, cell)) for method in agents.METHODS]'
+# PYTHONPATH, because pip may be reinstalling the package meanwhile.
+compile-%: $(VENV)/installed-base
+	PYTHONPATH=.:agents $(PY) tests/warm_up.py $*
 
+$(VENV)/installed-base: PACKAGES = --editable .
 $(VENV)/installed-run: PACKAGES = --editable ".[train]"
 $(VENV)/installed-test: PACKAGES = --editable ".[train,cluster,dev]"
 $(VENV)/installed-bench: PACKAGES = --editable . mobile-env

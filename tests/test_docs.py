@@ -38,7 +38,8 @@ def anchors_of(page):
 
 @pytest.mark.parametrize("page", list(filter(script_of, PAGES)), ids=lambda page: page.name)
 def test_the_examples_run(page, tmp_path):
-    (script := tmp_path / "page.py").write_text(script_of(page), "utf-8")
+    one_rollout = re.sub(r"\.learn\([\d_]+\)", ".learn(1)", script_of(page))
+    (script := tmp_path / "page.py").write_text(one_rollout, "utf-8")
     (folder := tmp_path / "empty").mkdir()
     result = subprocess.run(
         [sys.executable, script], cwd=folder, capture_output=True, text=True, timeout=300

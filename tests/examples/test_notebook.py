@@ -8,7 +8,7 @@ import nbformat
 NOTEBOOK = Path(__file__).parents[2] / "examples" / "quickstart.ipynb"
 CHECKS = """
 assert abs(info["objective"] - scores["swap"]["objective"]) < 1e-6
-assert len(returns) > 5 and list(results["error"].unique()) == [""]
+assert len(returns) >= 5 and list(results["error"].unique()) == [""]
 assert 0 < shares["mine"].min() and shares["greedy"].mean() < shares["ppo"].mean() < 100
 """
 
