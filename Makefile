@@ -14,7 +14,12 @@ RUN = runs/ppo-$(STARTED)
 REPORT = reports/$(STARTED)
 
 PY = $(VENV)/bin/python
-INSTALL = $(PY) -m pip install --no-compile --constraint constraints.txt
+INSTALL = $(PY) -m pip install --constraint constraints.txt
+
+# The tests start many interpreters, and import little of what they install. So Python's bytecode
+# is written on first use.
+unexport PYTHONDONTWRITEBYTECODE
+$(VENV)/installed-base $(VENV)/installed-test: INSTALL += --no-compile
 
 .PHONY: run test test-lowest bench results lint
 
@@ -25,7 +30,7 @@ run: $(VENV)/installed-run
 # Kernels compile while the extras install. Tests of one file stay in one worker, so that their
 # shared fixtures are built once.
 test: $(VENV)/installed-base
-	$(MAKE) --no-print-directory --jobs 2 compile-methods lint compile-environments
+	$(MAKE) --no-print-directory --jobs 3 compile-methods lint compile-environments
 	$(PY) -m pytest -n 2 --dist loadfile
 
 # Each `name>=version` becomes a pin, but for the packages in KEEP, which stay at constraints.txt's.
