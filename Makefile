@@ -1,5 +1,6 @@
 # make run     train an agent briefly and compare it with the baselines
-# make test    ruff, mypy and the tests
+# make test    ruff, mypy and the tests, but for the slowest
+# make test-all  those too
 # make test-lowest  the tests, or TESTS, on the lowest versions that pyproject.toml allows
 # make bench   the speed of the environments and the methods
 # make results every table and figure of the manual, or those of TOPICS
@@ -21,7 +22,7 @@ INSTALL = $(PY) -m pip install --constraint constraints.txt
 unexport PYTHONDONTWRITEBYTECODE
 $(VENV)/installed-base $(VENV)/installed-test: INSTALL += --no-compile
 
-.PHONY: run test test-lowest bench results lint
+.PHONY: run test test-all test-lowest bench results lint
 
 run: $(VENV)/installed-run
 	$(PY) train.py --steps $(STEPS) --out $(RUN)
@@ -29,9 +30,10 @@ run: $(VENV)/installed-run
 
 # Kernels compile while the extras install. Tests of one file stay in one worker, so that their
 # shared fixtures are built once.
-test: $(VENV)/installed-base
+test: CHOSEN = -m 'not slow'
+test test-all: $(VENV)/installed-base
 	$(MAKE) --no-print-directory --jobs 3 compile-methods lint compile-environments
-	$(PY) -m pytest -n 2 --dist loadfile
+	$(PY) -m pytest -n 2 --dist loadfile $(CHOSEN)
 
 # Each `name>=version` becomes a pin, but for the packages in KEEP, which stay at constraints.txt's.
 test-lowest: | $(LOWEST)/bin/pip

@@ -36,7 +36,14 @@ def anchors_of(page):
     return {*names, *(f"{name}-1" for name in names if names.count(name) > 1)}
 
 
-@pytest.mark.parametrize("page", list(filter(script_of, PAGES)), ids=lambda page: page.name)
+@pytest.mark.parametrize(
+    "page",
+    [
+        PAGES[0],
+        *(pytest.param(page, marks=pytest.mark.slow) for page in filter(script_of, PAGES[1:])),
+    ],
+    ids=lambda page: page.name,
+)
 def test_the_examples_run(page, tmp_path):
     one_rollout = re.sub(r"\.learn\([\d_]+\)", ".learn(1)", script_of(page))
     (script := tmp_path / "page.py").write_text(one_rollout, "utf-8")

@@ -188,6 +188,7 @@ def test_extreme_settings(settings):
     assert best * (1 - 1e-14) <= upper_bound(cell) <= best * 1.001 + 0.01
 
 
+@pytest.mark.slow
 def test_a_full_size_cell():
     cell = generate("paper", 1_000_000_000)
     bound, result = upper_bound(cell), solve_milp(cell)

@@ -139,6 +139,7 @@ def test_swap_follows_algorithm_1():
         assert (solve("swap", cell) == plain_swap(cell)).all()
 
 
+@pytest.mark.slow
 def test_blocking_pairs_lists_exactly_the_approved_swaps():
     n_across_bands = 0
     for cell in CELLS + [crowded(seed) for seed in range(10, 40)]:

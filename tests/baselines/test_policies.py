@@ -21,6 +21,7 @@ PLANNERS = ["greedy", "swap", "go", "anneal"]
 
 
 @pytest.mark.parametrize("method", BASELINES)
+@pytest.mark.slow
 def test_a_policy_reaches_its_solvers_allocation(method):
     cells = [reference.random_instance(seed) for seed in range(40)]
     cells += [cell for name in AWKWARD for cell in awkward_cells(name, 2)]

@@ -221,6 +221,7 @@ def test_an_own_model_pickles_and_is_swept_beside_the_standard_ones():
     assert cells["objective"].nunique() == 4
 
 
+@pytest.mark.slow
 def test_a_report_notices_that_an_own_models_code_changed(tmp_path):
     def report(loss_db):
         model = answering(lambda links: PathLoss(loss_db if links.tx_kind == "wifi" else 70))

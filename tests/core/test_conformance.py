@@ -147,6 +147,7 @@ def test_masks_arrive_through_sb3s_wrappers(env_id, in_processes):
 
 
 @every_id
+@pytest.mark.slow
 def test_torchrl_makes_it_by_name_and_plays_it(env_id):
     torchrl_envs = pytest.importorskip("torchrl.envs")
     env = torchrl_envs.GymEnv(env_id, categorical_action_encoding=True, **small(env_id))

@@ -84,6 +84,7 @@ def test_a_long_episode_does_not_drift_from_a_fresh_score(settings):
     assert total == pytest.approx(reference.objective(instance, allocation), abs=1e-8)
 
 
+@pytest.mark.slow
 def test_gains_are_exact_late_in_a_long_episode_on_a_crowded_full_size_cell():
     env = D2DUEnv(rounds=400, cell_radius_m=150)
     observation = play(env, limit=10_000)[-1].observation

@@ -47,6 +47,7 @@ assert not compiling.buffer
     assert "usage: d2du train" in printed
 
 
+@pytest.mark.slow
 def test_a_read_only_install_with_an_unwritable_home_runs(tmp_path):
     package = tmp_path / "d2du_env"
     ignore = shutil.ignore_patterns("__pycache__")

@@ -48,6 +48,7 @@ def results():
     return found
 
 
+@pytest.mark.slow
 def test_the_environments_the_shortlist_and_every_method():
     environment = os.environ | {"NUMBA_DISABLE_JIT": "1"}
     command = [sys.executable, "-W", "error::RuntimeWarning", __file__]

@@ -147,6 +147,7 @@ def test_correlation_is_pearsons_and_its_interval_counts_cells_not_subframes():
     assert pooled_correlation(x, [np.full(len(values), 0.1) for values in x]) is None
 
 
+@pytest.mark.slow
 def test_a_rerun_plays_only_what_is_missing(tmp_path, monkeypatch, without_page, capsys):
     flags = ["--methods", "noisy-gain", "--trade-off-cells", "0"]
     assert evaluate(tmp_path / "whole", *flags, "--cells", "4", "--workers", "2") == 0
@@ -162,6 +163,7 @@ def test_a_rerun_plays_only_what_is_missing(tmp_path, monkeypatch, without_page,
     assert "n_channels was 3, is now 2" in capsys.readouterr().err
 
 
+@pytest.mark.slow
 def test_a_failing_agent_and_a_cell_without_wifi_still_give_a_report(tmp_path, capsys):
     source = tmp_path / "duty_agents.py"
     source.write_text(AGENTS)

@@ -71,6 +71,7 @@ def test_stock_trainers_share_a_policy_that_then_enters_a_report(algorithm):
     assert algorithm is PPO or row["illegal_actions"] == 0
 
 
+@pytest.mark.slow
 def test_torchrl_learns_through_its_pettingzoo_wrapper():
     pytest.importorskip("torchrl")
     example = runpy.run_path(str(ROOT / "examples/torchrl_multi_agent.py"))["main"]

@@ -16,6 +16,7 @@ def main_of(name):
 @pytest.mark.parametrize(
     ("name", "library"), [("maskable_ppo", "sb3_contrib"), ("torchrl_ppo", "torchrl")]
 )
+@pytest.mark.slow
 def test_a_trainer_learns_without_one_illegal_action(name, library):
     pytest.importorskip(library)
     before, after = main_of(name)(steps=1024, n_cells=5)

@@ -4,6 +4,7 @@ from pathlib import Path
 
 import nbclient
 import nbformat
+import pytest
 
 NOTEBOOK = Path(__file__).parents[2] / "examples" / "quickstart.ipynb"
 CHECKS = """
@@ -13,6 +14,7 @@ assert 0 < shares["mine"].min() and shares["greedy"].mean() < shares["ppo"].mean
 """
 
 
+@pytest.mark.slow
 def test_the_notebook_runs_without_a_warning_and_draws_three_pictures(tmp_path, monkeypatch):
     monkeypatch.delenv("MPLBACKEND")  # so that the kernel shows figures in the notebook
     monkeypatch.setenv("IPYTHONDIR", str(tmp_path))

@@ -106,6 +106,7 @@ def test_the_wheel_holds_both_packages_with_their_data_and_nothing_else(wheel):
 
 
 @pytest.mark.parametrize(("imports", "prefix"), [("import d2du_env", ""), ("", "d2du_env:")])
+@pytest.mark.slow
 def test_both_ways_to_make_an_environment_work_in_spawned_workers_too(
     commands, tmp_path, imports, prefix
 ):
@@ -146,6 +147,7 @@ print(json.dumps({name: d2du_agents.solve(name, cell).tolist() for name in d2du_
     assert json.loads(run_script(commands, tmp_path, code)) == expected
 
 
+@pytest.mark.slow
 def test_evaluate_writes_a_report(commands, tmp_path):
     flags = "--scenario small --cells 2 --trade-off-cells 0 --workers 1 --out report"
     assert "swap" in run(commands / "d2du", "evaluate", *flags.split(), cwd=tmp_path).stdout

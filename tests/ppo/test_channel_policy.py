@@ -60,6 +60,7 @@ def test_a_logit_sums_the_scores_of_the_two_seats_that_the_action_fills():
     assert kinds >= {"pass", "release", "move", "swap"}
 
 
+@pytest.mark.slow
 def test_it_learns_in_maskable_ppo_and_its_checkpoint_enters_a_report(tmp_path):
     envs = make_sb3_vec_env(24, scenario="small", rounds=3, observation="channel", strict=True)
     options = {"n_steps": 8, "n_epochs": 1, "gamma": 0, "learning_rate": 5e-3, "seed": 0}
@@ -73,6 +74,7 @@ def test_it_learns_in_maskable_ppo_and_its_checkpoint_enters_a_report(tmp_path):
     assert not cells["illegal_actions"].any()
 
 
+@pytest.mark.slow
 def test_a_run_resumes_exactly_enters_a_report_and_plays_other_sizes(tmp_path, monkeypatch):
     whole = train(out=tmp_path / "whole", steps=300, **BRIEF)
 

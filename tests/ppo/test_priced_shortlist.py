@@ -88,6 +88,7 @@ def subsets(n, most):
 
 
 @pytest.mark.parametrize("seed", range(5))
+@pytest.mark.slow
 def test_a_price_is_what_the_user_would_lose_elsewhere(seed):
     size = {"n_lte": 0, "n_d2d": 1, "n_licensed": 3, "n_unlicensed": 4}
     instance = generate(Scenario(**size, wifi_sensitivity=0.3), seed)
@@ -104,6 +105,7 @@ def test_a_price_is_what_the_user_would_lose_elsewhere(seed):
 
 
 @pytest.mark.parametrize("seed", range(5))
+@pytest.mark.slow
 def test_a_bid_is_what_the_user_adds_to_the_subchannels_best_group(seed):
     size = {"n_lte": 0, "n_d2d": 5, "n_licensed": 2, "n_unlicensed": 0, "cell_radius_m": 150}
     instance = generate(Scenario(**size, max_users_per_subchannel=3), seed)

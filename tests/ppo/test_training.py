@@ -86,6 +86,7 @@ def test_help_leads_with_the_common_flags(capsys):
     assert text.index("--out") < text.index("--steps") < text.index("--noise-figure-db")
 
 
+@pytest.mark.slow
 def test_training_raises_the_objective_on_unseen_cells():
     recipe = make_recipe(
         steps=40_000, rounds=4, rollout_cells=8, siblings=8, shortlist=6, batch_size=256
@@ -132,6 +133,7 @@ def test_an_interrupted_run_resumes_to_the_same_weights_and_curves(
     assert curve(run, "seed-0") == curve(finished, "seed-0")
 
 
+@pytest.mark.slow
 def test_a_cluster_trains_the_same_weights(finished, tmp_path, cluster):
     assert train(tmp_path, *BRIEF, "--seeds", 0, 1, "--scheduler", cluster[0]) == 0
     for seed in (0, 1):
@@ -233,6 +235,7 @@ def test_bad_settings_are_named_before_anything_is_written(tmp_path, capsys, fla
 
 
 @pytest.mark.parametrize("cells", ["--scenario small --gain-db -30", "--layout", "--instances"])
+@pytest.mark.slow
 def test_the_printed_command_evaluates_on_the_cells_trained_on(
     tmp_path, monkeypatch, capsys, cells
 ):

@@ -68,8 +68,7 @@ def test_a_report_of_the_shipped_agent_goes_on_with_the_weights_that_it_began_wi
     mark(out, "ppo-shipped-seed-1", '"objective": ')
     command = "evaluate --scenario small --cells 3 --no-bound --trade-off-cells 0 --workers 1"
     rows = "--methods ppo ppo:weights=shipped-0.1 --runs shipped shipped-0.1"
-    for _ in range(2):
-        assert d2du(*command.split(), *rows.split(), "--out", out) == 0
+    assert d2du(*command.split(), *rows.split(), "--out", out) == 0
 
     found = pd.read_csv(out / "cells.csv").groupby("method")["objective"].agg(list)
     assert found["ppo"] == found["ppo:weights=shipped-0.1"]

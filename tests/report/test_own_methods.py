@@ -112,6 +112,7 @@ def test_a_path_loss_that_draws_its_own_numbers_is_refused():
         quick(path_loss=lambda distance_m: 60 + rng.normal(size=np.shape(distance_m)))
 
 
+@pytest.mark.slow
 def test_an_agent_that_hangs_is_named_and_the_rest_go_on():
     def hanging(env):
         policy = LargestGain(env)
@@ -134,6 +135,7 @@ def test_cells_that_training_met_are_marked(tmp_path, monkeypatch):
     assert list(frame.query("method == 'run'")["note"] != "") == [True, True, False]
 
 
+@pytest.mark.slow
 def test_output_never_fails_on_its_encoding(tmp_path):
     command = [sys.executable, "-c", "from d2du_agents.cli.main import main; exit(main())"]
     command += ["evaluate", *SMALL, "--no-bound", "--methods", "greedy", "--out", str(tmp_path)]

@@ -33,6 +33,7 @@ def test_a_row_is_the_methods_allocation_under_power_control(spec, least_share):
     assert (frame["links_silenced"].sum() > 0) == (least_share == 0)
 
 
+@pytest.mark.slow
 def test_a_stored_report_gains_the_rows_and_compares_like_with_like(tmp_path, capsys):
     command = ["evaluate", *SMALL, "--methods", "swap", "random", "--cells", "6", "--workers", "1"]
     command += ["--trade-off-cells", "0", "--out", str(tmp_path)]

@@ -3,9 +3,11 @@ import signal
 from contextlib import suppress
 
 import pandas as pd
+import pytest
 from report_agents import GlobalDice, numbers, quick
 
 
+@pytest.mark.slow
 def test_a_cluster_that_loses_a_worker_midway_gives_the_same_numbers(cluster, tmp_path):
     address, workers = cluster
     killed = tmp_path / "killed"

@@ -95,6 +95,7 @@ def test_a_failing_agent_is_named_and_costs_no_other(factory, message):
     assert list(frame["objective"].isna()) == list(frame["error"] != "") == [0, 0, 0, 1, 1, 1]
 
 
+@pytest.mark.slow
 def test_workers_change_no_number_even_beside_an_agent_that_kills_its_process():
     entrants = {"methods": ["noisy-gain"], "cells": 1, "sweep": {"n_d2d": [2, 4, 6]}}
     alone = quick(agents={"dice": lambda env: GlobalDice(env)}, **entrants)

@@ -163,6 +163,7 @@ def test_on_dask_a_crash_or_a_hang_costs_no_other_job(two_threads):
     }
 
 
+@pytest.mark.slow
 def test_the_jobs_of_a_lost_dask_worker_run_again_alone_before_one_is_blamed():
     def job(name):
         if name == "kills its worker":
