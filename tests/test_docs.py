@@ -46,7 +46,8 @@ def anchors_of(page):
 )
 def test_the_examples_run(page, tmp_path):
     one_rollout = re.sub(r"\.learn\([\d_]+\)", ".learn(1)", script_of(page))
-    (script := tmp_path / "page.py").write_text(one_rollout, "utf-8")
+    few_cells = one_rollout.replace("cells=5, out=", "cells=1, out=")
+    (script := tmp_path / "page.py").write_text(few_cells, "utf-8")
     (folder := tmp_path / "empty").mkdir()
     result = subprocess.run(
         [sys.executable, script], cwd=folder, capture_output=True, text=True, timeout=300

@@ -38,6 +38,7 @@ def test_milp_as_a_policy_reaches_its_allocation():
 
 
 @pytest.mark.parametrize("name", AWKWARD)
+@pytest.mark.slow
 def test_a_plan_is_reached_from_any_feasible_start(name):
     for cell in awkward_cells(name, 4):
         env = env_of(cell).unwrapped

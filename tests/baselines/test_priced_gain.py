@@ -38,6 +38,7 @@ def test_it_enters_the_band_where_that_pays_in_the_end(gaps_m, wifi_sensitivity,
     assert not solve("best-gain", cell)[:, 1:].any()
 
 
+@pytest.mark.slow
 def test_it_is_near_the_optimum_of_tiny_cells():
     size = {"n_lte": 1, "n_d2d": 2, "n_licensed": 2, "n_unlicensed": 2, "cell_radius_m": 60}
     limits = {"max_users_per_subchannel": 2, "max_subchannels_per_user": 3}

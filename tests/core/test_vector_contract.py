@@ -41,6 +41,7 @@ def _shared_part(ours, theirs):
 
 @pytest.mark.parametrize("limit", [None, 11])
 @pytest.mark.parametrize("mode", AutoresetMode)
+@pytest.mark.slow
 def test_episodes_are_the_same_in_every_mode_with_partial_resets(env_id, mode, limit):
     native, singles = pair = side_by_side(env_id, mode, max_episode_steps=limit)
     assert native.metadata["autoreset_mode"] == mode

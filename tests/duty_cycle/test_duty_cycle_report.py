@@ -64,6 +64,7 @@ def report(tmp_path_factory):
 
 
 @pytest.mark.parametrize("method", METHODS)
+@pytest.mark.slow
 def test_every_method_plays_the_protocol_with_legal_actions(method):
     env = gym.make("D2DU-DutyCycle-v0", scenario="small", strict=True, cycles=2, cycle_subframes=4)
     options = {"iterations": 2000} if method in ("go", "anneal") else {}

@@ -174,6 +174,7 @@ def test_the_text_shows_who_sends_where_at_what_power_and_the_queues():
 
 
 @pytest.mark.parametrize("settings", [{}, {"n_lte": 0, "n_unlicensed": 0, "traffic": "full"}])
+@pytest.mark.slow
 def test_the_picture_shows_the_power_chosen(settings):
     frames = []
     for action in (1, 1, 3):

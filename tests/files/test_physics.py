@@ -53,6 +53,7 @@ def gains_of(cell, scenario):
 
 
 @pytest.mark.parametrize("scenario", RIGHT)
+@pytest.mark.slow
 def test_right_data_never_warns(scenario):
     assert not list(physics.doubt_scenario(scenario))
     for seed in range(10):

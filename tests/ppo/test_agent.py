@@ -45,6 +45,7 @@ def test_it_ends_feasible_on_odd_cells(seed):
 
 
 @pytest.mark.parametrize("options", [{}, {"temperature": 50}, {"weights": "shipped-0.1"}], ids=str)
+@pytest.mark.slow
 def test_the_policy_plays_the_episode_of_solve_however_often_it_is_asked(options):
     env = gym.make("D2DU-v0", strict=True, fading="flat")
     policy = make_policy("ppo", env, seed=4, **options)

@@ -63,6 +63,7 @@ def test_a_report_keeps_its_cells_and_gains_a_cell_and_a_method(
     assert (out / "index.html").is_file()
 
 
+@pytest.mark.slow
 def test_a_report_of_the_shipped_agent_goes_on_with_the_weights_that_it_began_with(tmp_path):
     out = copy_of("report-v1-shipped", tmp_path)
     mark(out, "ppo-shipped-seed-1", '"objective": ')

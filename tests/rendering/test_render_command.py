@@ -16,6 +16,7 @@ def in_empty_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
 
+@pytest.mark.slow
 def test_the_gif_has_a_frame_for_each_move(capsys):
     env = gym.make("D2DU-v0", scenario="small", rounds=2, render_mode="rgb_array")
     policy, (observation, _) = make_policy("best-gain", env), env.reset(seed=4)
