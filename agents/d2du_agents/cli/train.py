@@ -107,7 +107,7 @@ def _same_cells(stored: dict[str, Any]) -> dict[str, Any]:
         same |= {name: value for name, value in own.items() if value != plain[name]}
     if is_dynamic:
         return {name: value for name, value in same.items() if name not in UNUSED_SETTINGS}
-    rounds = stored["recipe"]["rounds"]
+    rounds = stored["recipe"].get("rounds", Recipe().rounds)
     return same | ({} if rounds == Recipe().rounds else {"rounds": rounds})
 
 
