@@ -20,6 +20,7 @@ from d2du_agents.report.document import Document
 from d2du_agents.report.figures import Figures
 from d2du_agents.report.findings import verdicts
 from d2du_agents.report.summaries import Measure, means, rows_table, with_intervals
+from d2du_agents.studies.wifi_harm.grid import HARMS
 from d2du_env import DutyCycle, Dynamics
 from d2du_env.core import DEFAULT_ROUNDS, DEFAULT_SCENARIO, refuse_unused
 
@@ -27,7 +28,6 @@ MAX_SUBFRAMES = 200_000_000
 _PERCENT: dict[str, Any] = {"scale": 100, "limits": (0, 100)}
 _OF_PACKETS = ("offered_load", "delivered_share", "mean_delay_ms")
 _OF_ANY_TRAFFIC = ("throughput_mbps", "energy_mj", "fairness", "mean_penalty_m")
-_HARMS = ("wifi_kept", "wifi_kept_worst", "wifi_deferring_share")
 
 _REWARD = Measure("objective", "Reward per subframe")
 _SHARE = Measure("objective", "Of offered load (%)", over="offered_load", scale=100)
@@ -58,7 +58,7 @@ class DynamicStudy(Study):
     kind = "evaluate dynamic"
     measures = (
         *("objective", "share_of_offered_load", *_OF_PACKETS, _LTE.name, _D2D.name),
-        *(*_OF_ANY_TRAFFIC, *_HARMS, "illegal_actions", "cpu_s"),
+        *(*_OF_ANY_TRAFFIC, *HARMS, "illegal_actions", "cpu_s"),
     )
     default_methods = ("random", "sensing", "max-weight", "max-weight:oracle=true")
     catalogue = Catalogue(DYNAMIC_METHODS, configured_dynamic, SHIPPED, load_network)
@@ -92,7 +92,7 @@ class DynamicStudy(Study):
     def measure(self, player: Player, cell: CellSpec) -> Result:
         env, info = self.play(player, cell)
         info |= env.get_wrapper_attr("wifi_harm")() | {"objective": info["mean_reward"]}
-        names = ["objective", *_OF_ANY_TRAFFIC, *_HARMS, "illegal_actions", "cpu_s"]
+        names = ["objective", *_OF_ANY_TRAFFIC, *HARMS, "illegal_actions", "cpu_s"]
         if cell.arguments["dynamics"].traffic != "full":
             scenario = cell.arguments["scenario"]
             names += _OF_PACKETS + (_LTE.name,) * (scenario.n_lte > 0)
