@@ -9,12 +9,12 @@ import tempfile
 import time
 import tracemalloc
 from importlib.metadata import version
-from pathlib import Path
 from statistics import median
 
 import gymnasium as gym
 
 from d2du_env import Scenario, parallel_env
+from results import processor
 from workloads import TEN_TIMES, Workload, episodes, solving, steps, subframes
 
 REPEATS = 9
@@ -110,12 +110,8 @@ def dynamic_peak_bytes(**settings: int) -> int:
 
 
 def machine() -> str:
-    cpuinfo = Path("/proc/cpuinfo")
-    lines = cpuinfo.read_text().splitlines() if cpuinfo.exists() else []
-    models = (line.partition(": ")[2] for line in lines if line.startswith("model name"))
     packages = (f"{name} {version(name)}" for name in ("gymnasium", "numpy", "numba", "mobile-env"))
-    processor = next(models, platform.machine())
-    return f"{processor}; Python {platform.python_version()}, {', '.join(packages)}."
+    return f"{processor()}; Python {platform.python_version()}, {', '.join(packages)}."
 
 
 def figure(number: float) -> str:

@@ -4,6 +4,7 @@ A module has `TABLES`, the names of its tables, and `measure(run)`, which return
 Markdown by name and saves any figures into `run.figures`.
 """
 
+import platform
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -58,6 +59,14 @@ def sample(frame: pd.DataFrame, method: str, column: str = "objective") -> np.nd
     """[training seeds, cells] of one case, for `d2du_agents.experiment.intervals`."""
     seeds = frame[frame["method"] == method].groupby("training_seed", dropna=False)
     return np.array([cells[column].to_numpy(float) for _, cells in seeds])
+
+
+def processor() -> str:
+    """For the caption of a table that has times."""
+    cpuinfo = Path("/proc/cpuinfo")
+    lines = cpuinfo.read_text().splitlines() if cpuinfo.exists() else []
+    models = (line.partition(": ")[2] for line in lines if line.startswith("model name"))
+    return next(models, platform.machine())
 
 
 def markdown(header: Sequence[str], rows: Iterable[Sequence[object]], n_labels: int = 1) -> str:

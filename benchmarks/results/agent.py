@@ -8,7 +8,7 @@ from d2du_agents import cell_seeds, solve
 from d2du_agents.experiment import intervals
 from d2du_agents.report.summaries import duration_text
 from d2du_env import Instance, Scenario, generate
-from results import Run, markdown, sample
+from results import Run, markdown, processor, sample
 
 TABLES = (
     *("readme-methods", "readme-lambda", "agent-lead", "agent-scenarios"),
@@ -79,7 +79,8 @@ def _against_the_bound(run: Run) -> dict[str, str]:
     by_value = [frame for _, frame in swept.groupby("wifi_sensitivity")]
     return {
         "readme-methods": markdown(["Method", *outcomes], ([NAMES[m], *outcome(m)] for m in ranked))
-        + f"\n\nMeans over {run.count(CELLS)} {run.split} cells at the default λ = 0.1.",
+        + f"\n\nMeans over {run.count(CELLS)} {run.split} cells at the default λ = 0.1, "
+        + f"on one core ({processor()}).",
         "readme-lambda": markdown(
             ["λ", *(f"{value:g}" for value in SENSITIVITIES)],
             (

@@ -9,7 +9,7 @@ from d2du_agents import cell_seeds, solve
 from d2du_agents.experiment import intervals
 from d2du_agents.report.summaries import duration_text
 from d2du_env import Instance, Scenario, generate, score
-from results import Run, markdown
+from results import Run, markdown, processor
 from results.agent import unseen_cells
 
 TABLES = ("agent-time",)
@@ -29,7 +29,10 @@ def measure(run: Run) -> dict[str, str]:
         lead = intervals.difference(ours, theirs).text("+.1f")
         rows.append([sensitivity, duration_text(our_s), duration_text(their_s), chain, lead])
     header = ["λ", "`ppo`", "`anneal`", "Its iterations and temperatures", "The agent's lead"]
-    caption = f"CPU time per cell, over {len(cells)} {run.split} cells, with training seed 0."
+    caption = (
+        f"CPU time per cell ({processor()}), over {len(cells)} {run.split} cells, with training "
+        "seed 0."
+    )
     return {"agent-time": f"{markdown(header, rows, 0)}\n\n{caption}"}
 
 

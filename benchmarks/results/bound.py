@@ -6,7 +6,7 @@ import numpy as np
 
 from d2du_agents import cell_seeds, solve_milp, upper_bound
 from d2du_env import Scenario, generate
-from results import Run, markdown
+from results import Run, markdown, processor
 
 TABLES = ("bound-tightness",)
 SETTINGS = {
@@ -39,7 +39,8 @@ def measure(run: Run) -> dict[str, str]:
         proven = f"{sum(result.proven_optimal for result in results)} of {len(cells)}"
         shares = (f"{share:.2%}" for share in (excess.mean(), excess.max()))
         rows.append([setting, *shares, f"{bound_s:.1f} s", proven, f"{milp_s:.1f} s"])
-    return {"bound-tightness": markdown(HEADER, rows)}
+    caption = f"Times are for one {run.split} cell, on one core ({processor()})."
+    return {"bound-tightness": f"{markdown(HEADER, rows)}\n\n{caption}"}
 
 
 def _timed(function, cells):

@@ -4,7 +4,7 @@ import pandas as pd
 
 import d2du_agents
 from d2du_agents.experiment.intervals import difference
-from results import Run, markdown, sample
+from results import Run, markdown, processor, sample
 
 TABLES = ("channel-policy",)
 BASELINES = ("greedy", "swap", "best-gain")
@@ -33,4 +33,4 @@ def measure(run: Run) -> dict[str, str]:
         rows.append([setting, run.count(cells), *means, interval])
     end = pd.read_csv(folder / "seed-0" / "curves.csv").iloc[-1]
     cost = f"{end['step']:,.0f} steps and {end['training_s'] / 60:.1f} minutes of CPU time"
-    return {"channel-policy": f"{markdown(HEADER, rows)}\n\nTraining took {cost}."}
+    return {"channel-policy": f"{markdown(HEADER, rows)}\n\nTraining took {cost} ({processor()})."}
