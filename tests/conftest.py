@@ -4,6 +4,7 @@ import json
 import os
 import subprocess
 import sys
+from contextlib import contextmanager
 from pathlib import Path
 
 import pytest
@@ -19,6 +20,25 @@ LOOPBACK = "127.0.0.1"
 def worked_example():
     """An instance's fields, and cases with an allocation and its right score."""
     return json.loads((Path(__file__).parent / "data/worked-example.json").read_text("utf-8"))
+
+
+@pytest.fixture
+def ctrl_c(monkeypatch):
+    """A context that interrupts training just before it saves that rollout's checkpoint."""
+    from d2du_agents.training import loop
+
+    @contextmanager
+    def at(rollout, save=loop.save_checkpoint):
+        def interrupt(path, checkpoint, settings):
+            if checkpoint.rollouts == rollout:
+                raise KeyboardInterrupt
+            save(path, checkpoint, settings)
+
+        with monkeypatch.context() as patched:
+            patched.setattr(loop, "save_checkpoint", interrupt)
+            yield
+
+    return at
 
 
 @pytest.fixture

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from d2du_env.dynamic.settings import SUBFRAME_S, WorldConfig
-from d2du_env.radio import propagation
+from d2du_env.radio import links, propagation
 
 
 class Radio(NamedTuple):
@@ -51,10 +51,7 @@ class Discs(NamedTuple):
 
 def radio_of(config: WorldConfig) -> Radio:
     scenario = config.scenario
-    bandwidth_hz = np.repeat(
-        [scenario.licensed_bandwidth_hz, scenario.unlicensed_bandwidth_hz],
-        [scenario.n_licensed, scenario.n_unlicensed],
-    )
+    bandwidth_hz = links.bandwidths_hz(scenario)
     power_share = propagation.from_db(np.array(config.dynamics.power_levels_db))
     return Radio(
         n_lte=scenario.n_lte,
@@ -65,12 +62,8 @@ def radio_of(config: WorldConfig) -> Radio:
         symbols=bandwidth_hz * SUBFRAME_S,
         power_share=power_share,
         radius_share=power_share ** (1 / scenario.path_loss_exponent),
-        full_power_mw=propagation.from_db(
-            config.per_user(scenario.lte_power_dbm, scenario.d2d_power_dbm)
-        ),
-        full_radius_m=config.per_user(
-            scenario.lte_interference_radius_m, scenario.d2d_interference_radius_m
-        ),
+        full_power_mw=propagation.from_db(links.user_power_dbm(scenario)),
+        full_radius_m=links.interference_radii_m(scenario),
         weight=config.per_user(config.dynamics.lte_weight, 1.0),
     )
 

@@ -8,7 +8,7 @@ from d2du_env._checks import seeded_rng
 from d2du_env.radio import placement
 from d2du_env.radio.arrays import freeze
 from d2du_env.radio.instance import Instance
-from d2du_env.radio.links import Fading, LinkBudget, per_user
+from d2du_env.radio.links import Fading, LinkBudget, bandwidths_hz, interference_radii_m
 from d2du_env.radio.placement import Layout, distinct_receivers, fit_to_layout
 from d2du_env.radio.propagation import noise_mw
 from d2du_env.radio.scenario import Scenario, as_scenario
@@ -55,9 +55,7 @@ def assemble_instance(
     """
     wifi_mw = np.zeros((scenario.n_subchannels, scenario.n_users))
     wifi_mw[scenario.n_licensed :] = holder_mw.sum(axis=1) / max(1, scenario.n_unlicensed)
-    bandwidth_hz = np.full(scenario.n_subchannels, scenario.unlicensed_bandwidth_hz)
-    bandwidth_hz[: scenario.n_licensed] = scenario.licensed_bandwidth_hz
-    radii_m = scenario.lte_interference_radius_m, scenario.d2d_interference_radius_m
+    bandwidth_hz = bandwidths_hz(scenario)
     return Instance(
         n_lte=scenario.n_lte,
         n_licensed=scenario.n_licensed,
@@ -65,7 +63,7 @@ def assemble_instance(
         wifi_mw=freeze(wifi_mw),
         noise_mw=noise_mw(scenario, bandwidth_hz),
         bandwidth_hz=bandwidth_hz,
-        interference_radius_m=per_user(scenario, *radii_m),
+        interference_radius_m=interference_radii_m(scenario),
         wifi_sensitivity=scenario.wifi_sensitivity,
         max_users_per_subchannel=scenario.max_users_per_subchannel,
         max_subchannels_per_user=scenario.max_subchannels_per_user,

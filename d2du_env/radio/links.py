@@ -110,5 +110,15 @@ def user_power_dbm(scenario: Scenario) -> np.ndarray:
     return per_user(scenario, scenario.lte_power_dbm, scenario.d2d_power_dbm)
 
 
+def interference_radii_m(scenario: Scenario) -> np.ndarray:
+    radii_m = scenario.lte_interference_radius_m, scenario.d2d_interference_radius_m
+    return per_user(scenario, *radii_m)
+
+
+def bandwidths_hz(scenario: Scenario) -> np.ndarray:
+    by_band_hz = scenario.licensed_bandwidth_hz, scenario.unlicensed_bandwidth_hz
+    return np.array(by_band_hz).repeat([scenario.n_licensed, scenario.n_unlicensed])
+
+
 def per_user(scenario: Scenario, lte_value: float, d2d_value: float) -> np.ndarray:
     return np.array([lte_value, d2d_value]).repeat([scenario.n_lte, scenario.n_d2d])

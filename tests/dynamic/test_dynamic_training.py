@@ -20,7 +20,6 @@ from d2du_agents.dynamic.agent import Ppo
 from d2du_agents.dynamic.network import load_network, save_network
 from d2du_agents.experiment.stored import as_stored
 from d2du_agents.ppo.networks import Network
-from d2du_agents.training import loop
 from d2du_agents.training.dynamic import DynamicTraining
 from d2du_env import generate
 
@@ -95,17 +94,10 @@ def test_a_run_has_curves_beside_the_baselines_and_they_are_what_evaluate_finds(
 
 
 def test_an_interrupted_command_resumes_to_the_same_weights(
-    finished, tmp_path, monkeypatch, capsys
+    finished, tmp_path, monkeypatch, capsys, ctrl_c
 ):
-    def interrupt(path, checkpoint, settings):
-        if checkpoint.rollouts == 3:
-            raise KeyboardInterrupt
-        save_checkpoint(path, checkpoint, settings)
-
-    save_checkpoint = loop.save_checkpoint
     monkeypatch.chdir(tmp_path)
-    with monkeypatch.context() as patched:
-        patched.setattr(loop, "save_checkpoint", interrupt)
+    with ctrl_c(rollout=3):
         assert main(["train", *FLAGS, "--report-delay", "2", "--workers", "1"]) == 130
     assert main(["train", "--resume", "--workers", "1"]) == 0
     (run,) = Path("runs").iterdir()
@@ -113,6 +105,14 @@ def test_an_interrupted_command_resumes_to_the_same_weights(
     suggested = shlex.split(capsys.readouterr().out.partition("baselines: d2du ")[2])
     assert {f"--env={ID}", "--report-delay=2", "--n-d2d=3"} < set(suggested)
     assert "--n-access-points=3" not in suggested
+
+
+def test_weights_named_shipped_are_this_environments_own():
+    env, observation, _ = started()
+    named, default = (
+        make_policy("ppo", env, **options) for options in ({"weights": "shipped"}, {})
+    )
+    assert (named.predict(observation)[0] == default.predict(observation)[0]).all()
 
 
 def test_the_stored_run_trains_on_and_its_weights_play(tmp_path):

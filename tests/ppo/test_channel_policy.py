@@ -9,7 +9,6 @@ from sb3_contrib import MaskablePPO
 from d2du_agents import ChannelPolicy, evaluate, make_policy, make_sb3_vec_env, solve, train
 from d2du_agents.ppo import channel_network
 from d2du_agents.ppo.networks import load_network
-from d2du_agents.training import loop
 from d2du_env import describe_action, generate, score, violations
 
 BRIEF = {"policy": "channel", "scenario": "small", "rounds": 3, "validation_cells": 2, "workers": 1}
@@ -75,16 +74,9 @@ def test_it_learns_in_maskable_ppo_and_its_checkpoint_enters_a_report(tmp_path):
 
 
 @pytest.mark.slow
-def test_a_run_resumes_exactly_enters_a_report_and_plays_other_sizes(tmp_path, monkeypatch):
+def test_a_run_resumes_exactly_enters_a_report_and_plays_other_sizes(tmp_path, ctrl_c):
     whole = train(out=tmp_path / "whole", steps=300, **BRIEF)
-
-    def interrupted(path, checkpoint, settings, save=loop.save_checkpoint):
-        save(path, checkpoint, settings)
-        if checkpoint.rollouts == 1:
-            raise KeyboardInterrupt
-
-    monkeypatch.setattr(loop, "save_checkpoint", interrupted)
-    with pytest.raises(KeyboardInterrupt):
+    with ctrl_c(rollout=2), pytest.raises(KeyboardInterrupt):
         train(out=tmp_path / "cut", steps=300, **BRIEF)
     resumed = train(out=tmp_path / "cut", resume=True, workers=1)
     np.testing.assert_equal(

@@ -20,7 +20,6 @@ from d2du_agents.ppo.networks import Network, load_network, save_network
 from d2du_agents.ppo.recipe import make_recipe
 from d2du_agents.ppo.rollouts import rollout_env
 from d2du_agents.seeds import MAX_CELLS, TRAINING_SEEDS
-from d2du_agents.training import loop as training
 from d2du_agents.training.checkpoints import Checkpoint
 from d2du_agents.training.config import TrainingConfig
 from d2du_env import Scenario, Shortlist, generate, save_instance, score, violations
@@ -114,23 +113,27 @@ def test_training_raises_the_objective_on_unseen_cells():
 
 
 def test_an_interrupted_run_resumes_to_the_same_weights_and_curves(
-    finished, tmp_path, monkeypatch, capsys
+    finished, tmp_path, monkeypatch, capsys, ctrl_c
 ):
-    def interrupt(path, checkpoint, settings):
-        if checkpoint.rollouts == 3:
-            raise KeyboardInterrupt
-        save_checkpoint(path, checkpoint, settings)
-
-    save_checkpoint = training.save_checkpoint
     monkeypatch.chdir(tmp_path)
-    with monkeypatch.context() as patched:
-        patched.setattr(training, "save_checkpoint", interrupt)
+    with ctrl_c(rollout=3):
         assert main(["train", *BRIEF]) == 130
     assert "d2du train --resume --out runs" in capsys.readouterr().err
     assert main(["train", "--resume"]) == 0
     (run,) = Path("runs").iterdir()
     np.testing.assert_equal(layers(run), layers(finished))
     assert curve(run, "seed-0") == curve(finished, "seed-0")
+
+
+def test_a_setting_that_a_stored_run_lacks_has_its_default(tmp_path, capsys):
+    brief = ["--scenario", "small", "--steps", 1, *QUICK[2:]]
+    assert train(tmp_path, *brief) == 0
+    settings = json.loads((tmp_path / "settings.json").read_text())
+    del settings["recipe"]["rounds"]
+    (tmp_path / "settings.json").write_text(json.dumps(settings))
+    capsys.readouterr()
+    assert train(tmp_path, "--resume") == 0
+    assert "--rounds" not in capsys.readouterr().out.partition("d2du evaluate")[2]
 
 
 @pytest.mark.slow

@@ -9,7 +9,7 @@ from pydantic import Field
 from d2du_agents.dynamic import network as networks
 from d2du_agents.dynamic.method import LocalMethod, Rule, best_actions
 from d2du_agents.ppo.networks import Network
-from d2du_agents.ppo.runs import trained_agents
+from d2du_agents.ppo.runs import weights_file
 from d2du_env.core import WorldConfig
 
 SHIPPED = Path(__file__).parent / "shipped"
@@ -22,9 +22,8 @@ class Ppo(LocalMethod):
     """0 takes the likeliest action, and 1 samples as in training."""
 
     def rule(self, config: WorldConfig, seed: int) -> Rule:
-        path = self.weights or SHIPPED
-        path = trained_agents(path)[0].weights if path.is_dir() else path
-        return self.rule_of(networks.load_network(path), config, seed)
+        network = networks.load_network(weights_file(self.weights, SHIPPED))
+        return self.rule_of(network, config, seed)
 
     def rule_of(self, network: Network, config: WorldConfig, seed: int) -> Rule:
         """Where the power levels are not those that it learned, it takes the nearest."""

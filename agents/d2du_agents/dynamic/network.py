@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from d2du_agents.ppo.archive import read_archive, write_archive
+from d2du_agents.ppo.archive import read_weights, write_archive
 from d2du_agents.ppo.networks import Network
 from d2du_env import SUBCHANNEL_FEATURES, USER_FEATURES
 from d2du_env.core import split_observation
@@ -95,9 +95,7 @@ def save_network(path: Path, network: Network) -> None:
 
 
 def load_network(path: Path) -> Network:
-    if not path.is_file():
-        raise FileNotFoundError(f"there is no weights file at {path}")
-    settings, layers = read_archive(path, _FORMAT)
+    settings, layers = read_weights(path, _FORMAT)
     if settings.pop("features", None) != _FEATURES:
         raise ValueError(f"{path}: the weights are for other features than D2DU-Dynamic-v0 has")
     try:
@@ -106,6 +104,4 @@ def load_network(path: Path) -> Network:
         sending.reshape(len(settings["cells"]["dynamics"]["power_levels_db"]))
     except (KeyError, TypeError, ValueError):
         raise ValueError(f"{path}: the layers do not match the settings saved with them") from None
-    if not all(np.isfinite(layer).all() for layer in layers.values()):
-        raise ValueError(f"{path}: the weights hold NaN or infinity")
     return Network(settings, layers)

@@ -24,6 +24,7 @@ from d2du_agents.ppo.runs import (
     located,
     run_settings,
     trained_agents,
+    weights_file,
 )
 from d2du_env.support import one_of
 
@@ -161,9 +162,7 @@ def _method_entrants(catalogue: Catalogue, spec: str | Method) -> list[Entrant]:
         return [Entrant(spec, "classical", Solver(name, catalogue, options))]
     if "weights" not in options:
         return _shipped(catalogue, spec, options, every_seed=False)
-    path = Path(str(options.pop("weights")))
-    path = catalogue.shipped if located(path) == SHIPPED else located(path)
-    path = trained_agents(path)[0].weights if path.is_dir() else path
+    path = weights_file(Path(str(options.pop("weights"))), catalogue.shipped)
     solver = Solver(name, catalogue, options, Snapshot.of(path))
     return [Entrant(spec, "agent", solver, trained_on=_trained_on(path))]
 

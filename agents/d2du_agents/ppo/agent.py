@@ -57,8 +57,7 @@ class Ppo(Method):
         return episodes
 
     def _network(self) -> Network:
-        path = runs.located(self.weights) if self.weights else runs.SHIPPED
-        return load_network(runs.trained_agents(path)[0].weights if path.is_dir() else path)
+        return load_network(runs.weights_file(self.weights))
 
 
 class _PpoPolicy(OnceATurnPolicy):

@@ -36,3 +36,13 @@ def read_archive(path: Path, kind: str) -> tuple[dict[str, Any], dict[str, np.nd
             f"version {VERSION}; upgrade D2DU"
         )
     return header, arrays
+
+
+def read_weights(path: Path, kind: str) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
+    """A run's settings, and a network's layers."""
+    if not path.is_file():
+        raise FileNotFoundError(f"there is no weights file at {path}")
+    settings, layers = read_archive(path, kind)
+    if not all(layer.dtype.kind in "fiu" and np.isfinite(layer).all() for layer in layers.values()):
+        raise ValueError(f"{path}: the weights hold NaN or infinity, or are not real numbers")
+    return settings, layers

@@ -7,8 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from d2du_agents.ppo.archive import read_archive, write_archive
+from d2du_agents.ppo.archive import read_weights, write_archive
 from d2du_agents.ppo.compiled import new_actor
+from d2du_agents.ppo.recipe import ranking_for
 from d2du_env import core
 from d2du_env.core import Episodes, Observation, Observer, Shortlister, features
 from d2du_env.support import whole_number
@@ -29,7 +30,7 @@ class Network:
 
     @property
     def ranking(self) -> str:
-        return "priced" if self.policy == "priced" else "gain"
+        return ranking_for(self.policy)
 
     @property
     def feature_names(self) -> list[str]:
@@ -83,15 +84,13 @@ def save_network(path: Path, network: Network) -> None:
 
 
 def load_network(path: Path) -> Network:
-    if not path.is_file():
-        raise FileNotFoundError(f"there is no weights file at {path}")
-    status = path.stat()
-    return _load(path.absolute(), (status.st_ino, status.st_mtime_ns, status.st_size))
+    status = path.stat() if path.is_file() else None
+    return _load(path.absolute(), status and (status.st_ino, status.st_mtime_ns, status.st_size))
 
 
 @lru_cache(maxsize=16)
 def _load(path: Path, _revision: object) -> Network:
-    settings, layers = read_archive(path, _FORMAT)
+    settings, layers = read_weights(path, _FORMAT)
     stored_names, network = settings.pop("features", None), Network(settings, layers)
     try:
         _try_out(network)
@@ -99,8 +98,6 @@ def _load(path: Path, _revision: object) -> Network:
         raise ValueError(f"{path}: the layers do not match the settings saved with them") from None
     if stored_names != network.feature_names:
         raise ValueError(f"{path}: the weights are for other features than this shortlist has")
-    if not all(np.isfinite(layer).all() for layer in layers.values()):
-        raise ValueError(f"{path}: the weights hold NaN or infinity")
     return network
 
 

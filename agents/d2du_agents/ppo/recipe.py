@@ -96,7 +96,12 @@ class Recipe(Settings):
 
     @property
     def ranking(self) -> str:
-        return "priced" if self.policy == "priced" else "gain"
+        return ranking_for(self.policy)
+
+
+def ranking_for(policy: str) -> str:
+    """Of the shortlist that it reads."""
+    return "priced" if policy == "priced" else "gain"
 
 
 def priced_network_rounds(rounds: int, network_rounds: int) -> range:

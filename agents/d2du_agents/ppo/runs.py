@@ -51,6 +51,12 @@ def trained_agents(folder: str | os.PathLike[str]) -> list[TrainedAgent]:
     return sorted(agents)
 
 
+def weights_file(path: Path | None, shipped: Path = SHIPPED) -> Path:
+    """A run's folder stands for its first seed, and None or "shipped" for the run `shipped`."""
+    path = shipped if path is None or located(path) == SHIPPED else located(path)
+    return trained_agents(path)[0].weights if path.is_dir() else path
+
+
 def start_run(folder: Path, settings: dict[str, Any]) -> None:
     """Write the settings into a folder that must be new or empty."""
     if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
