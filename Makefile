@@ -22,17 +22,17 @@ INSTALL = $(PY) -m pip install --constraint constraints.txt
 unexport PYTHONDONTWRITEBYTECODE
 $(VENV)/installed-base $(VENV)/installed-test: INSTALL += --no-compile
 
-.PHONY: run test test-all test-lowest bench results lint
+.PHONY: run test test-all test-lowest bench results lint compile
 
 run: $(VENV)/installed-run
 	$(PY) train.py --steps $(STEPS) --out $(RUN)
 	$(PY) evaluate.py --runs $(RUN) --cells $(CELLS) --out $(REPORT)
 
-# Kernels compile while the extras install. Tests of one file stay in one worker, so that their
+# Kernels compile while the rest installs. Tests of one file stay in one worker, so that their
 # shared fixtures are built once.
 test: CHOSEN = -m 'not slow'
 test test-all: $(VENV)/installed-base
-	$(MAKE) --no-print-directory --jobs 3 compile-methods lint compile-environments
+	$(MAKE) --no-print-directory --jobs 2 compile lint
 	$(PY) -m pytest -n 2 --dist loadfile $(CHOSEN)
 
 # Each `name>=version` becomes a pin, but for the packages in KEEP, which stay at constraints.txt's.
@@ -55,11 +55,11 @@ lint: $(VENV)/installed-test
 	$(PY) -m mypy
 	$(VENV)/bin/lint-imports --no-cache
 
-# PYTHONPATH, because pip may be reinstalling the package meanwhile.
-compile-%: $(VENV)/installed-base
-	PYTHONPATH=.:agents $(PY) tests/warm_up.py $*
+# PYTHONPATH, because pip is still installing the package.
+compile: $(VENV)/installed-base
+	PYTHONPATH=.:agents $(PY) tests/warm_up.py
 
-$(VENV)/installed-base: PACKAGES = --editable .
+$(VENV)/installed-base: PACKAGES = gymnasium highspy numba pillow pydantic scipy
 $(VENV)/installed-run: PACKAGES = --editable ".[train]"
 $(VENV)/installed-test: PACKAGES = --editable ".[train,cluster,dev]"
 $(VENV)/installed-bench: PACKAGES = --editable . mobile-env

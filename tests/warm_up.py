@@ -1,9 +1,7 @@
 """Fills Numba's cache before the tests, or each of their processes would compile the same kernels.
 
-The two parts can run side by side, and need none of the extras.
+It needs only the packages of the Makefile's installed-base.
 """
-
-import sys
 
 import gymnasium as gym
 
@@ -34,4 +32,5 @@ def environments():
 
 
 if __name__ == "__main__":
-    {"methods": methods, "environments": environments}[sys.argv[1]]()
+    methods()
+    environments()
