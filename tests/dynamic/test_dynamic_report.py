@@ -59,13 +59,14 @@ def test_the_default_cell_is_dense_and_the_shipped_seeds_take_part():
 
 
 def test_the_command_sweeps_and_writes_a_page(tmp_path, capsys):
-    flags = "--methods sensing max-weight --cells 2 --sweep traffic poisson full --load 0.5"
+    flags = "--methods random sensing max-weight max-weight:oracle=true --cells 2 --load 0.5"
+    flags += " --sweep traffic poisson full"
     with figures_kept():
         assert main([*COMMAND, *flags.split(), "--out", str(tmp_path)]) == 0
     frame, printed = pd.read_csv(tmp_path / "episodes.csv"), capsys.readouterr().out
     assert (frame["offered_load"].isna() == (frame["traffic"] == "full")).all()
-    mean = frame.groupby(["method", "traffic"])["objective"].mean()["sensing", "poisson"]
-    assert f"{mean:.1f}" in printed
+    means = frame[frame["traffic"] == "poisson"].groupby("method")["objective"].mean()
+    assert f"{means['sensing']:.1f}" in printed
     page = (tmp_path / "index.html").read_text("utf-8")
     for heading in (
         "Of offered load",
@@ -77,7 +78,8 @@ def test_the_command_sweeps_and_writes_a_page(tmp_path, capsys):
     ):
         assert heading in page
     (axes,) = axes_of(tmp_path, "sweep-reward")
-    assert points_of(axes, "sensing")[1, 0] == pytest.approx(mean)
+    for method in ("sensing", "random"):
+        assert points_of(axes, method)[1, 0] == pytest.approx(means[method])
 
 
 def test_the_stored_report_keeps_its_cells_and_gains_one(tmp_path):

@@ -19,11 +19,11 @@ _WIDTH_IN = 5.6
 class Figures:
     """Each method gives no plot if no row has what it shows."""
 
-    def __init__(self, results: Results) -> None:
+    def __init__(self, results: Results, *, with_random: bool = False) -> None:
         self._results = results
         names = list(dict.fromkeys(entrant.name for entrant, _ in results.main[0].results))
-        # `random` is so far behind that it would squeeze the others into a corner.
-        self._names = [name for name in names if name != "random" or len(names) < 4]
+        # `random` is usually so far behind that it would squeeze the others into a corner.
+        self._names = [name for name in names if with_random or name != "random" or len(names) < 4]
         self._left_out = "" if self._names == names else " random is left out."
         self._rows = [row for row in results.featured.rows if row.name in self._names]
         self._noted = {row.name for row in results.rows if row.notes}

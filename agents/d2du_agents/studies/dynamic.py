@@ -105,7 +105,7 @@ class DynamicStudy(Study):
 
     def document(self, results: Results) -> Document:
         def sections() -> dict[str, list[Any]]:
-            figures = Figures(results)
+            figures = Figures(results, with_random=True)  # with late reports it can beat sensing
             sweeps = {"reward": _REWARD, "share": _SHARE, "lte": _LTE, "delay": _DELAY}
             return {
                 "Results": figures.quality(_REWARD),
@@ -156,13 +156,13 @@ class DynamicStudy(Study):
     def _lead(self, case: Case) -> str:
         scenario, dynamics = self.cells.spec(case, 0).arguments["scenario"], self._dynamics(case)
         traffic = (
-            f"{dynamics.lte_packets_per_subframe:g} packets a subframe reach each LTE user and "
-            f"{dynamics.d2d_packets_per_subframe:g} each pair, times a load of {dynamics.load:g}"
+            f"Packets a subframe: {dynamics.lte_packets_per_subframe:g} for an LTE user and "
+            f"{dynamics.d2d_packets_per_subframe:g} for a pair, times a load of {dynamics.load:g}"
         )
         return (
             f"{self.cells}. LTE users: {scenario.n_lte}. D2D pairs: {scenario.n_d2d}. Subchannels: "
             f"{scenario.n_licensed} licensed, {scenario.n_unlicensed} unlicensed. An episode"
             f"{case.where} is {dynamics.subframes} subframes at {dynamics.speed_mps:g} m/s, with "
-            f"reports {dynamics.report_delay} subframes late. λ = {scenario.wifi_sensitivity:g}. "
+            f"reports {dynamics.report_delay} ms late and λ = {scenario.wifi_sensitivity:g}. "
             f"{'Queues are always full' if dynamics.traffic == 'full' else traffic}."
         )
