@@ -103,7 +103,7 @@ def _other_settings(run: Run) -> str:
 
 def _training() -> str:
     curves = pd.concat(map(pd.read_csv, sorted(SHIPPED.glob("seed-*/curves.csv"))))
-    points = curves.groupby(level=0).mean().iloc[[0, 1, 2, 5, 8, 10]]
+    points = curves.groupby(level=0).mean().iloc[[0, 1, 2, 4, 8, 12]]
     columns = {
         "step": ",.0f",
         "training_s": ".0f",
@@ -112,7 +112,7 @@ def _training() -> str:
     }
     rows = [[f"{point[name]:{spec}}" for name, spec in columns.items()] for point in points.iloc]
     table = markdown(["Steps", "CPU time (s)", "Reward per subframe", "LTE delivered"], rows, 0)
-    caption = "Means over the shipped seeds, on validation cells, on one core of a 2.0 GHz Xeon."
+    caption = "Means over the shipped seeds, on validation cells, on one core of an AMD EPYC."
     return f"{table}\n\n{caption}"
 
 
