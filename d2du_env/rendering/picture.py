@@ -46,11 +46,7 @@ class Painter:
         moving = [artist for panel in self._panels for artist in panel.moving]
         changed = [panel.update(scene) for panel in self._panels]
         if is_new or any(changed):
-            for artist in moving:
-                artist.set_animated(True)
-            with style.context(_STYLE):
-                self._canvas.draw()
-            self._background = self._canvas.copy_from_bbox(figure.bbox)
+            self._draw_background(moving)
         self._canvas.restore_region(self._background)
         for artist in moving:
             figure.draw_artist(artist)
@@ -60,6 +56,17 @@ class Painter:
         pen.text((14, 10), scene.caption, "black", _font("DejaVuSans-Bold", 18))
         pen.text((14, 37), scene.figures(), "black", _font("DejaVuSans", 17))
         return np.array(image)
+
+    def _draw_background(self, moving: list[Any]) -> None:
+        # Hidden, not marked as animated: older matplotlib draws animated images all the same.
+        shown = [artist for artist in moving if artist.get_visible()]
+        for artist in shown:
+            artist.set_visible(False)
+        with style.context(_STYLE):
+            self._canvas.draw()
+        self._background = self._canvas.copy_from_bbox(self._canvas.figure.bbox)
+        for artist in shown:
+            artist.set_visible(True)
 
 
 @cache
