@@ -26,7 +26,7 @@ STEP = "`D2DU-v0` step through `gym.make`"
 CELL_STEP = "one cell's step in a vector of 64"
 LISTED_STEP = "the same with `shortlist=16`"
 PPO = '`solve("ppo")`'
-QUICK_RULE = '`solve("priced-gain", rounds=6, sweeps=0.5)`'
+QUICK_RULE = '`solve("priced-gain", rounds=6, sweeps=1)`'
 SWAP = '`solve("swap")`'
 GO = '`solve("go")`, 10⁶ iterations'
 LARGE_STEP = "ten-times cell: step"
@@ -55,7 +55,7 @@ def workloads() -> dict[str, Workload]:
         GO: solving("go", Scenario(), 4),
         PPO: solving("ppo", Scenario(), 8),
         '`solve("priced-gain")`': solving("priced-gain", Scenario(), 8),
-        QUICK_RULE: solving("priced-gain", Scenario(), 50, rounds=6, sweeps=0.5),
+        QUICK_RULE: solving("priced-gain", Scenario(), 50, rounds=6, sweeps=1),
         LARGE_STEP: episodes(gym.make("D2DU-v0", scenario=TEN_TIMES), 1),
         f"ten-times cell: {SWAP}": solving("swap", TEN_TIMES, 2),
         SUBFRAME: subframes(gym.make("D2DU-Dynamic-v0"), 8),
