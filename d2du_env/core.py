@@ -3,7 +3,6 @@
 
 from d2du_env.allocation import moves, penalty, rates, turns
 from d2du_env.allocation.batches import one_cell
-from d2du_env.allocation.compiler import inline, kernel, routine
 from d2du_env.allocation.episodes import DEFAULT_ROUNDS, MAX_ROUNDS, Episodes
 from d2du_env.allocation.feasibility import as_allocation, feasible_allocation, served_quotas
 from d2du_env.allocation.rates import link_rate
@@ -20,6 +19,7 @@ from d2du_env.allocation.state import (
     seat_of,
 )
 from d2du_env.allocation.stepping import WAIT, Play, step_cells
+from d2du_env.compiler import inline, kernel, routine
 from d2du_env.dynamic.observation import DB_UNIT, RATE_UNIT, split_observation
 from d2du_env.dynamic.settings import (
     DEFAULT_SCENARIO,

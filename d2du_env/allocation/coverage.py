@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from d2du_env.allocation.compiler import kernel, routine
+from d2du_env.compiler import kernel, routine
 
 
 def covered_share(centre_xy_m: np.ndarray, radius_m: np.ndarray, cell_radius_m: float) -> float:

@@ -10,8 +10,8 @@ import math
 import numpy as np
 
 from d2du_env.allocation import penalty, rates
-from d2du_env.allocation.compiler import inline, kernel, routine
 from d2du_env.allocation.state import ILLEGAL, NOBODY, NOTHING, Cell, Move, State, seat_of
+from d2du_env.compiler import inline, kernel, routine
 
 
 @inline

@@ -9,8 +9,8 @@ from typing import Protocol
 
 import numpy as np
 
-from d2du_env.allocation.compiler import inline, routine
 from d2du_env.allocation.state import NOBODY
+from d2du_env.compiler import inline, routine
 
 
 class Overlaps(Protocol):

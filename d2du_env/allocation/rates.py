@@ -10,8 +10,8 @@ import math
 
 import numpy as np
 
-from d2du_env.allocation.compiler import inline, routine
 from d2du_env.allocation.state import NOBODY, Cell
+from d2du_env.compiler import inline, routine
 
 
 @inline

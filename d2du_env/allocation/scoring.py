@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from d2du_env.allocation import penalty, rates
-from d2du_env.allocation.compiler import kernel
 from d2du_env.allocation.coverage import covered_share
 from d2du_env.allocation.feasibility import as_allocation
 from d2du_env.allocation.state import NOBODY, Cell, cell_of
+from d2du_env.compiler import kernel
 from d2du_env.radio.arrays import freeze, frozen_array
 from d2du_env.radio.instance import Instance
 

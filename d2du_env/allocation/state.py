@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from d2du_env.allocation.compiler import inline, kernel
+from d2du_env.compiler import inline, kernel
 from d2du_env.radio.arrays import freeze
 from d2du_env.radio.instance import Dimensions, Instance
 

@@ -6,8 +6,8 @@ import numpy as np
 
 from d2du_env.allocation import turns
 from d2du_env.allocation.batches import one_cell
-from d2du_env.allocation.compiler import kernel, routine
 from d2du_env.allocation.state import ILLEGAL, NOBODY, NOTHING, Cell, State
+from d2du_env.compiler import kernel, routine
 from d2du_env.radio.instance import Dimensions
 
 MAX_GAIN = 1e4  # observed gains are clipped here; rewards are not

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from d2du_env.allocation import moves
-from d2du_env.allocation.compiler import inline, routine
 from d2du_env.allocation.state import ILLEGAL, NOBODY, NOTHING, Cell, Move, State, seat_of
+from d2du_env.compiler import inline, routine
 
 PASS = 0
 

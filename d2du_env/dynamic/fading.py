@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from d2du_env.allocation.compiler import inline, kernel
+from d2du_env.compiler import inline, kernel
 
 N_SINUSOIDS = 16
 

@@ -6,8 +6,8 @@ unlicensed band pays its diameter whatever overlaps it.
 
 import numpy as np
 
-from d2du_env.allocation.compiler import inline, kernel
 from d2du_env.allocation.state import NOTHING
+from d2du_env.compiler import inline, kernel
 from d2du_env.dynamic.fading import Links, power_mw
 from d2du_env.dynamic.state import Radio, Transmissions
 from d2du_env.dynamic.subframe import carried_bits, receiver_of

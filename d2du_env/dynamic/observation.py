@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from gymnasium.spaces import Box
 
-from d2du_env.allocation.compiler import inline, kernel
 from d2du_env.allocation.state import NOTHING
+from d2du_env.compiler import inline, kernel
 from d2du_env.dynamic import queues as queueing
 from d2du_env.dynamic.cell import Span
 from d2du_env.dynamic.fading import mean_power_mw, power_mw

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from d2du_env.allocation.compiler import inline
+from d2du_env.compiler import inline
 
 
 class Queues(NamedTuple):

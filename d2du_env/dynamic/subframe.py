@@ -10,8 +10,8 @@ import math
 import numpy as np
 
 from d2du_env.allocation import penalty
-from d2du_env.allocation.compiler import inline, kernel, routine
 from d2du_env.allocation.state import NOBODY, NOTHING, weigh_discs
+from d2du_env.compiler import inline, kernel, routine
 from d2du_env.dynamic import queues as queueing
 from d2du_env.dynamic import totals
 from d2du_env.dynamic.cell import Span

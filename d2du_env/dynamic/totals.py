@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from d2du_env.allocation.compiler import inline, routine
+from d2du_env.compiler import inline, routine
 from d2du_env.dynamic.queues import Queues
 from d2du_env.dynamic.settings import SUBFRAME_S
 from d2du_env.dynamic.state import Discs, Radio

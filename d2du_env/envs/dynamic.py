@@ -10,6 +10,7 @@ from gymnasium.error import ResetNeeded
 
 from d2du_env._checks import Settings, one_of
 from d2du_env.dynamic import observation
+from d2du_env.dynamic.scene import draw_text, scene_of
 from d2du_env.dynamic.settings import DEFAULT_SCENARIO, Dynamics, WorldConfig, refuse_unused
 from d2du_env.dynamic.world import REWARDS, World
 from d2du_env.envs.arguments import JsonSpec, PlainData, refuse_unknown, settings_from
@@ -17,7 +18,6 @@ from d2du_env.envs.source import CellSource
 from d2du_env.radio.instance import Instance
 from d2du_env.radio.placement import Layout
 from d2du_env.radio.scenario import Scenario
-from d2du_env.rendering.dynamic_scene import draw_text, scene_of
 from d2du_env.rendering.viewer import RENDER_FPS, RENDER_MODES, Viewer
 from d2du_env.wifi.duty_cycle import DutyCycle
 
@@ -88,7 +88,7 @@ class DynamicCell:
         if render_mode is not None:
             one_of("render_mode", render_mode, RENDER_MODES)
         self.render_mode = render_mode
-        self._viewer = Viewer(draw_text, "d2du_env.rendering.dynamic_picture:DynamicPainter")
+        self._viewer = Viewer(draw_text, "d2du_env.dynamic.picture:DynamicPainter")
         n_users, n_subchannels = self.scenario.n_users, self.scenario.n_subchannels
         self.user_observation_space = observation.space(n_subchannels)
         self.user_action_space = spaces.Discrete(config.n_actions)

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from d2du_env.allocation.compiler import inline
 from d2du_env.allocation.state import ILLEGAL
+from d2du_env.compiler import inline
 
 
 @inline

@@ -7,8 +7,8 @@ Links that are held get a bonus, which grows until the beliefs settle.
 
 from typing import Any
 
-from d2du_env.allocation.compiler import inline, routine
 from d2du_env.allocation.state import Cell, State
+from d2du_env.compiler import inline, routine
 from d2du_env.shortlist.arithmetic import fast_log2
 from d2du_env.shortlist.messages import Messages, belief
 from d2du_env.shortlist.subchannel_bids import update_bids

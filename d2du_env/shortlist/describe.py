@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from d2du_env.allocation import penalty
-from d2du_env.allocation.compiler import inline, routine
 from d2du_env.allocation.state import NOBODY, NOTHING, Cell, Move, State, seat_of
+from d2du_env.compiler import inline, routine
 from d2du_env.shortlist.arithmetic import fast_log2
 from d2du_env.shortlist.features import CELL_UNIT, RATE_UNIT
 from d2du_env.shortlist.outlook import Outlook

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from d2du_env.allocation import turns
-from d2du_env.allocation.compiler import inline, routine
 from d2du_env.allocation.state import ILLEGAL
+from d2du_env.compiler import inline, routine
 from d2du_env.shortlist.features import MAX_FEATURE, FeatureNames
 
 

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from d2du_env.allocation.compiler import inline
+from d2du_env.compiler import inline
 from d2du_env.radio.instance import Dimensions
 
 _STATUS = np.dtype(

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from d2du_env.allocation import moves, rates
-from d2du_env.allocation.compiler import inline
 from d2du_env.allocation.state import ILLEGAL, NOBODY, NOTHING, Cell, Move, State
+from d2du_env.compiler import inline
 from d2du_env.shortlist.arithmetic import fast_log2, larger, largest_difference
 from d2du_env.shortlist.prices import Market, band_of
 

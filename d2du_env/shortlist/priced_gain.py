@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 
 from d2du_env.allocation import turns
-from d2du_env.allocation.compiler import inline, kernel, routine
 from d2du_env.allocation.state import ILLEGAL, NOBODY, TOLERANCE, State
+from d2du_env.compiler import inline, kernel, routine
 from d2du_env.shortlist.beliefs import progress, rounds_left
 from d2du_env.shortlist.messages import Messages, belief
 

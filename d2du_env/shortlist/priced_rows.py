@@ -4,9 +4,9 @@ from typing import Any
 
 from d2du_env.allocation import penalty, turns
 from d2du_env.allocation.batches import one_cell
-from d2du_env.allocation.compiler import inline, kernel
 from d2du_env.allocation.state import ILLEGAL, NOBODY, NOTHING, Cell, Move, State, seat_of
 from d2du_env.allocation.stepping import BEGIN, WAIT, Play
+from d2du_env.compiler import inline, kernel
 from d2du_env.shortlist import beliefs, features
 from d2du_env.shortlist.arithmetic import larger
 from d2du_env.shortlist.features import CELL_UNIT, RATE_UNIT

@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from d2du_env.allocation import moves
-from d2du_env.allocation.compiler import inline, routine
 from d2du_env.allocation.state import ILLEGAL, NOBODY, NOTHING, Cell, State, seat_of
+from d2du_env.compiler import inline, routine
 from d2du_env.radio.instance import Dimensions
 from d2du_env.shortlist.arithmetic import larger, largest_difference
 

@@ -2,9 +2,9 @@
 
 from d2du_env.allocation import turns
 from d2du_env.allocation.batches import one_cell
-from d2du_env.allocation.compiler import kernel
 from d2du_env.allocation.state import ILLEGAL, Cell, State
 from d2du_env.allocation.stepping import BEGIN, WAIT, Play
+from d2du_env.compiler import kernel
 from d2du_env.shortlist import describe, features, prices
 from d2du_env.shortlist.lists import Shortlists, clip_features, pick_best
 from d2du_env.shortlist.outlook import fill_outlooks, forget_outlooks, outlook_now

@@ -9,8 +9,8 @@ explores the single replacements in one of them.
 import numpy as np
 
 from d2du_env.allocation import moves, rates
-from d2du_env.allocation.compiler import inline
 from d2du_env.allocation.state import ILLEGAL, NOBODY, Cell, State
+from d2du_env.compiler import inline
 from d2du_env.shortlist.arithmetic import fast_log2, larger
 from d2du_env.shortlist.messages import Messages
 

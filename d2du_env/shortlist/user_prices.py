@@ -8,8 +8,8 @@ the next ones will repay.
 import numpy as np
 
 from d2du_env.allocation import penalty, turns
-from d2du_env.allocation.compiler import inline, routine
 from d2du_env.allocation.state import ILLEGAL, NOBODY, NOTHING, Cell, State
+from d2du_env.compiler import inline, routine
 from d2du_env.shortlist.arithmetic import larger
 from d2du_env.shortlist.messages import Messages
 from d2du_env.shortlist.prices import LICENSED, UNLICENSED

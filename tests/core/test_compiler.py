@@ -11,7 +11,7 @@ FILES = {
     "far_types": "from collections import namedtuple\nPair = namedtuple('Pair', 'left right')\n",
     "far_routines": (
         "import far_constants\n"
-        "from d2du_env.allocation.compiler import routine\n"
+        "from d2du_env.compiler import routine\n"
         "@routine\n"
         "def scaled(x):\n"
         "    return far_constants.SCALE * x + far_constants.TABLE[1000]\n"
@@ -21,7 +21,7 @@ FILES = {
     ),
     "far_kernel": (
         "from far_routines import scaled\n"
-        "from d2du_env.allocation.compiler import kernel\n"
+        "from d2du_env.compiler import kernel\n"
         "@kernel\n"
         "def run(pair):\n"
         "    return scaled(pair.left)\n"

@@ -9,7 +9,7 @@ import pytest
 import reference
 from d2du_agents import solve
 from d2du_env import Scenario, Shortlist, core, generate
-from d2du_env.allocation.compiler import kernel
+from d2du_env.compiler import kernel
 from d2du_env.shortlist import subchannel_bids, user_prices
 
 

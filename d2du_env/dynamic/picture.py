@@ -10,8 +10,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from d2du_env.allocation.state import NOTHING
+from d2du_env.dynamic.scene import DynamicScene
 from d2du_env.rendering import panels
-from d2du_env.rendering.dynamic_scene import DynamicScene
 from d2du_env.rendering.panels import BLOCKED, D2D, DISC_FILL, LTE, WIFI, markers
 from d2du_env.rendering.picture import Painter
 from d2du_env.rendering.scene import access_points_m
