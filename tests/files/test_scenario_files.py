@@ -40,7 +40,8 @@ def test_a_hand_written_file_changes_a_preset(tmp_path, encoding):
         ("gain_db = nan", "gain_db: input should be a finite number"),
         ("n_lte = 1\nwifi_sensitivity = 0,2", r"not valid TOML: .*line 2"),
         ("n_lte = " + "[" * 5000, "not valid TOML"),
-        ("[scenario]\nn_lte = 1", r"remove the heading \[scenario\]"),
+        ("[dynamics]\nspeed_mps = 3", 'scenario="file.toml" in gym.make, or as --scenario'),
+        ("speed_mps = 3", 'scenario="file.toml" in gym.make, or as --scenario'),
         ("preset = 'huge'", "unknown preset 'huge'"),
         ("path_loss = 'os:system'", "path_loss is a Python function"),
         ("format_version = 2\nnew_setting = 1", "format_version 2, newer than the 1"),
@@ -57,6 +58,12 @@ def test_a_bad_file_is_explained(tmp_path, text, message):
     path.write_text(text, "utf-8")
     with pytest.raises(ValueError, match=rf"cell\.toml: .*{message}"):
         load_scenario(path)
+
+
+def test_a_scenario_may_stand_under_its_heading(tmp_path):
+    path = tmp_path / "cell.toml"
+    path.write_text('n_lte = 1\n[scenario]\npreset = "small"\nn_d2d = 2')
+    assert load_scenario(path) == Scenario.preset("small", n_lte=1, n_d2d=2)
 
 
 def test_a_path_loss_function_is_not_dropped_silently(tmp_path):
