@@ -1,7 +1,8 @@
-"""Every name, parameter and flag of version 0.1.0 is still there. Additions are free."""
+"""Every name, parameter and flag of the released versions is still there. Additions are free."""
 
 import pytest
-from record_release import COMMANDS, flags, interface, stored
+from observe_interface import COMMANDS, VIEWS, constants, flags, interface, view_members
+from record_release import COMMITS, stored
 
 import d2du_agents
 
@@ -18,24 +19,44 @@ def accepts_the_same_calls(released, current):
     )
 
 
-def test_names_and_members_remain():
-    assert stored("interface").keys() - interface().keys() == set()
-
-
-def test_parameters_keep_their_names_places_and_defaults():
-    current = interface()
-    changed = {
-        name: {"released": released, "now": current.get(name)}
-        for name, released in stored("interface").items()
-        if released is not None and not accepts_the_same_calls(released, current.get(name))
+def changed_parameters(released, current):
+    return {
+        name: {"released": old, "now": current.get(name)}
+        for name, old in released.items()
+        if old is not None and not accepts_the_same_calls(old, current.get(name))
     }
-    assert changed == {}
+
+
+@pytest.mark.parametrize("version", COMMITS)
+def test_names_and_members_remain(version):
+    assert stored(version, "interface").keys() - interface().keys() == set()
+
+
+@pytest.mark.parametrize("version", COMMITS)
+def test_parameters_keep_their_names_places_and_defaults(version):
+    assert changed_parameters(stored(version, "interface"), interface()) == {}
+
+
+@pytest.mark.parametrize("view", VIEWS)
+def test_a_started_view_has_its_released_members(view):
+    released = stored("0.2.0", "views")[view]
+    current = view_members(view, released)
+    assert released.keys() - current.keys() == set()
+    assert changed_parameters(released, current) == {}
+
+
+def test_features_and_agents_keep_their_names_and_order():
+    assert constants() == stored("0.2.0", "constants")
 
 
 def test_methods_remain():
-    assert set(stored("results")["METHODS"]) <= set(d2du_agents.METHODS)
+    for version in COMMITS:
+        assert set(stored(version, "results")["METHODS"]) <= set(d2du_agents.METHODS)
+    assert set(stored("0.2.0", "results")["DYNAMIC_METHODS"]) <= set(d2du_agents.DYNAMIC_METHODS)
 
 
-@pytest.mark.parametrize("command", COMMANDS)
-def test_flags_remain(command):
-    assert set(stored("flags")[command]) - set(flags(command)) == set()
+@pytest.mark.parametrize(
+    ("version", "command"), [(version, line) for version in COMMITS for line in COMMANDS[version]]
+)
+def test_flags_remain(version, command):
+    assert set(stored(version, "flags")[command]) - set(flags(command)) == set()

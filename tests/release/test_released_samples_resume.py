@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from record_release import DUTY_CYCLE, d2du
+from observe_interface import DUTY_CYCLE, d2du
 
 DATA = Path(__file__).parents[1] / "data"
 FIRST_CELL = 2_000_000_000
