@@ -1,10 +1,11 @@
-"""The names that people give to a layout's columns, units and kinds of device."""
+"""The names that people give to the columns, units and kinds of device of layouts and traces."""
 
 import re
 from typing import NamedTuple
 
 METRES = {"m": 1.0, "km": 1e3, "cm": 1e-2, "mm": 1e-3, "ft": 0.3048}
 DEGREES = "deg"
+SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60.0}
 
 _UNITS = {
     "m": "m metre metres meter meters",
@@ -13,6 +14,13 @@ _UNITS = {
     "mm": "mm",
     "ft": "ft foot feet",
     DEGREES: "deg degree degrees dd wgs84",
+}
+_TIME_UNITS = {
+    "s": "s sec secs second seconds",
+    "ms": "ms msec millisecond milliseconds",
+    "us": "us μs microsecond microseconds",
+    "ns": "ns nanosecond nanoseconds",
+    "min": "min minute minutes",
 }
 _KINDS = {
     "lte": "lte lteue lteuser cue cu cellular cellularue cellularuser ue user",
@@ -28,18 +36,29 @@ _LABELS = {  # the likelier spellings first
     + " ".join(NAME_COLUMNS),
     "pair": "pair pairid link linkid",
 }
-_UNIT_OF, _KIND_OF = (
+_UNIT_OF, _TIME_UNIT_OF, _KIND_OF = (
     {spelling: name for name, spellings in table.items() for spelling in spellings.split()}
-    for table in (_UNITS, _KINDS)
+    for table in (_UNITS, _TIME_UNITS, _KINDS)
 )
 _RECEIVER = "rx|receiver|destination|dest|dst"
 _USER = "cue|ue|user"
 _PLAIN_WORDS = "tx|transmitter|source|src|d2d|due|node|device|gps|utm|pos|position|coord|coordinate"
-_FILLER = f"(?:{_RECEIVER}|{_USER}|{_PLAIN_WORDS}|loc|location)*"
+_MOVERS = "vehicle|veh|car|person|pedestrian|ped|agent|mobile|terminal|uav"
+_FILLER = f"(?:{_RECEIVER}|{_USER}|{_PLAIN_WORDS}|{_MOVERS}|loc|location)*"
 _COORDINATE = re.compile(
     rf"{_FILLER}(?:(?P<x>x|east|easting)|(?P<y>y|north|northing)"
     rf"|(?P<lon>lon|long|lng|longitude)|(?P<lat>lat|latitude)){_FILLER}"
     rf"(?:(?:in)?(?P<unit>{'|'.join(_UNIT_OF)}))?"
+)
+_TIME = re.compile(
+    r"(?:t|(?:sim|simulation|elapsed|timestep)?time|timestamp|(?=sec))"
+    rf"(?:(?:in)?(?P<unit>{'|'.join(_TIME_UNIT_OF)}))?"
+)
+_DEVICE = f"{_USER}|{_MOVERS}|node|device|tx|transmitter|track"
+_IDS = (  # the likelier spellings first: a bare id may only number the rows
+    f"(?:{_DEVICE})(?:id|index|idx|number|no)",
+    "id|imsi|pairid|linkid",
+    f"(?:{_DEVICE})(?:name)?|name|label|pair|link",
 )
 _NUMBER = re.compile(r"(d2d)|([0-9]+)")
 _MEANINGFUL = re.compile(
@@ -71,8 +90,9 @@ def find_columns(header: list[str]) -> dict[str, list[Column]]:
             role = f"rx_{role}" if re.search(_RECEIVER, name) else role
             is_angle = match["lon"] or match["lat"] or "°" in title
             unit = _UNIT_OF.get(match["unit"]) or (DEGREES if is_angle else None)
-            # Our own spelling comes first, then any length, then degrees.
+            # Our own spelling comes first, then any length, then degrees, then a carrier's place.
             rank = 0 if name == key(f"{role}_m") else 2 if unit == DEGREES else 1
+            rank += 2 if re.search(_MOVERS, name) else 0
             ranked.setdefault(role, []).append((rank, Column(place, title, unit)))
     return {
         role: [column for rank, column in found if rank == min(found)[0]]
@@ -80,11 +100,36 @@ def find_columns(header: list[str]) -> dict[str, list[Column]]:
     }
 
 
+def find_times(header: list[str]) -> list[Column]:
+    """The columns of times. Steps and frames are none, since their length is unknown."""
+    return [
+        Column(place, title, _TIME_UNIT_OF.get(match["unit"]))
+        for place, title in enumerate(header)
+        if (match := _TIME.fullmatch(key(title)))
+    ]
+
+
+def find_ids(header: list[str]) -> list[Column]:
+    """The likeliest columns that tell one device from another."""
+    named = [Column(place, title) for place, title in enumerate(header)]
+    ranks = ([one for one in named if re.fullmatch(ids, key(one.title))] for ids in _IDS)
+    return next(filter(None, ranks), [])
+
+
+def only_one(found: list[Column]) -> Column:
+    if len(found) > 1:
+        raise ValueError(
+            f"the header has two columns named {found[0].title} and {found[1].title}, "
+            "which mean the same; remove one"
+        )
+    return found[0]
+
+
 def looks_meaningful(title: str) -> bool:
     """Whether a column would change the channel, had we a use for it."""
     words = re.sub(r"[\W_]+|(?<=[a-z])(?=[A-Z][a-z]|[XYZ]$)", " ", title).casefold()
     is_coordinate = find_columns([title]).keys() - _LABELS.keys()
-    return bool(is_coordinate or _MEANINGFUL.search(words))
+    return bool(is_coordinate or find_times([title]) or _MEANINGFUL.search(words))
 
 
 def kind_of(text: str) -> str | None:
@@ -104,6 +149,10 @@ def names_users(title: str) -> bool:
 
 def unit_of(text: str) -> str | None:
     return _UNIT_OF.get(key(text) or text.strip("()[] ").replace("°", DEGREES))
+
+
+def time_unit_of(text: str) -> str | None:
+    return _TIME_UNIT_OF.get(key(text))
 
 
 def key(name: str) -> str:

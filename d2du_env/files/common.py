@@ -2,6 +2,7 @@
 
 import math
 import os
+import re
 import zipfile
 import zlib
 from collections.abc import Callable, Iterable, Iterator
@@ -23,6 +24,15 @@ ZIP_ERRORS = (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError, O
 
 _WORKBOOK_STARTS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _ARRAY_STARTS = (b"MATLAB 5.0 MAT-file", b"MATLAB 7.3 MAT-file", b"\x93NUMPY", b"\x89HDF")
+_PACKED_STARTS = (b"\x1f\x8b", b"BZh91AY", b"\xfd7zXZ", b"7z\xbc\xaf")
+_START_BYTES = 2**16
+_OTHER_FORMATS = {  # by a pattern in the file's start
+    r"\$node_\([0-9]+\) +set": "an ns-2 mobility trace",
+    r"\Anow=\S+ node=": "an ns-3 mobility log",
+    r"\APAR1": "a Parquet file",
+    r'\A\s*(\[\s*)?\{\s*"': "JSON",
+    r"\A\s*<[?!a-zA-Z]": "XML",
+}
 _NOT_NUMBERS = {
     "cell": "is a cell array; join its matrices into one array, as cat(3, c{:}) does",
     "struct": "is a struct; name one of its fields, as struct.field",
@@ -111,21 +121,31 @@ def check_version(version: object, newest: int) -> None:
         )
 
 
-def read_text(path: FilePath) -> str:
+def read_text(path: FilePath, max_bytes: int = MAX_TEXT_BYTES) -> str:
     """A text file in any usual encoding, with newlines as \\n."""
     with Path(path).open("rb") as file:
-        content = file.read(MAX_TEXT_BYTES + 1)
+        content = file.read(max_bytes + 1)
     if content.startswith(_WORKBOOK_STARTS):
         raise ValueError(
             "this is an old or locked workbook, or an archive; save a sheet as CSV or .xlsx"
         )
     if content.startswith(_ARRAY_STARTS):
         raise ValueError("this is a file of arrays, not text; d2du import lists and reads those")
-    if len(content) > MAX_TEXT_BYTES:
-        raise ValueError(f"too large: the limit is {MAX_TEXT_BYTES:,} bytes")
+    if content.startswith(_PACKED_STARTS):
+        raise ValueError("the file is compressed; unpack it first")
+    if len(content) > max_bytes:
+        raise ValueError(f"too large: the limit is {max_bytes:,} bytes")
     text = content.decode(_encoding(content), errors="replace")
     # DOS programs end a file with Ctrl-Z.
     return text.lstrip("\ufeff").rstrip("\x1a\0").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def other_format(path: FilePath) -> str | None:
+    """What the file is, if it begins like a well-known format that is no table."""
+    with Path(path).open("rb") as file:
+        content = file.read(_START_BYTES)
+    start = content.decode(_encoding(content), errors="replace").lstrip("\ufeff")
+    return next((name for sign, name in _OTHER_FORMATS.items() if re.search(sign, start)), None)
 
 
 def _encoding(content: bytes) -> str:

@@ -68,14 +68,10 @@ class _DeviceTable:
             for role in found.keys() & {*_RECEIVER}:  # with no pair, dest_x may mean anything
                 if columns.key(found[role][0].title) != columns.key(f"{role}_m"):
                     del found[role]
-        self._columns = {}
-        for role, (column, *twins) in found.items():
-            if twins and role != "pair":
-                raise ValueError(
-                    f"the header has two columns named {column.title} and {twins[0].title}, "
-                    "which mean the same; remove one"
-                )
-            self._columns[role] = column
+        self._columns = {
+            role: alike[0] if role == "pair" else columns.only_one(alike)
+            for role, alike in found.items()
+        }
         self._units = {role: column.unit for role, column in self._columns.items()}
         self.unused: dict[str, None] = {}  # titles, in order
         lines = self._device_lines(sheet, chain(first_rows, rows))

@@ -20,6 +20,7 @@ _MAX_PHYSICAL_NOISE_MW = 1e-6  # thermal noise stays below this in any bandwidth
 _MIN_NOISE_DBM_PER_HZ = -180.0  # a receiver at 72 K; room temperature gives -174
 _MIN_BANDWIDTH_HZ = 1e3
 _MAX_POWER_DBM = 70.0
+_MAX_SPEED_MPS = 400.0
 _SUBCHANNELS_CHECKED = 8
 
 
@@ -70,6 +71,20 @@ def doubt_positions(tx_xy_m: np.ndarray, rx_xy_m: np.ndarray | None, n_lte: int)
             yield f"{too_long} and end by the base station; are the receivers given as offsets?"
         elif link_m > 500 and reach_m.max() > max(2e4, 5 * link_m):
             yield f"{too_long}; are the positions in cm or mm?"
+
+
+def doubt_tracks(times_s: list[np.ndarray], xy_m: list[np.ndarray]) -> Iterator[str]:
+    """Each device has [T] ascending times and [T, 2] positions."""
+    span_m = np.ptp(np.vstack(xy_m), axis=0).max()
+    paths_m = [np.hypot(*np.diff(track_m, axis=0).T).sum() for track_m in xy_m]
+    moving_s = sum(np.ptp(own_s) for own_s in times_s)
+    if 0 < span_m < 0.1 and len(xy_m) > 1:
+        yield f"all devices stay within {span_m:.2g} m; are the positions in degrees, or km?"
+    elif sum(paths_m) > _MAX_SPEED_MPS * moving_s:
+        yield (
+            f"the devices move at over {_MAX_SPEED_MPS:g} m/s; are the positions in cm or mm, "
+            "or does one id stand for several devices?"
+        )
 
 
 def is_normalised(scenario: Scenario) -> bool:

@@ -10,7 +10,15 @@ from itertools import islice
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from d2du_env.files.common import ZIP_ERRORS, FilePath, open_zip, read_text, refusing
+from d2du_env.files.common import (
+    MAX_TEXT_BYTES,
+    ZIP_ERRORS,
+    FilePath,
+    open_zip,
+    other_format,
+    read_text,
+    refusing,
+)
 
 MAX_WORKBOOK_BYTES = 2**26
 
@@ -28,6 +36,8 @@ _NUMBERS = {  # by decimal mark; the other mark, a space or an apostrophe may gr
     )
     for mark, other in (".,", ",.")
 }
+_PLAIN_NUMBER = re.compile(r"-?[0-9]+\.[0-9]+")
+_DIGITS_ALIKE = str.maketrans("23456789", "11111111")
 
 Record = tuple[int, list[str]]  # numbered as a spreadsheet shows it, from 1
 _Records = Iterator[Record]
@@ -59,7 +69,8 @@ class Spreadsheet(NamedTuple):
 
     def decimal_mark(self, values: Iterable[str]) -> str | None:
         """The mark that settles values such as 1,234, if the file's `values` show which it is."""
-        numbers = {text: readings for text in values if (readings := _readings(text))}
+        forms = {text.translate(_DIGITS_ALIKE) for text in values}  # far fewer than the values
+        numbers = {text: readings for text in forms if (readings := _readings(text))}
         shown = {mark for readings in numbers.values() if len(readings) == 1 for mark in readings}
         if shown:
             return shown.pop() if len(shown) == 1 else None
@@ -73,21 +84,24 @@ class NoHeader(ValueError):
     pass
 
 
-def read_sheets(path: FilePath) -> list[Spreadsheet]:
+def read_sheets(path: FilePath, max_text_bytes: int = MAX_TEXT_BYTES) -> list[Spreadsheet]:
     """A workbook's visible sheets, or a text file as split at each usual separator."""
     with Path(path).open("rb") as file:
         if file.read(4) == b"PK\x03\x04":
             return _workbook_sheets(path)
-    text = read_text(path)
+    text = read_text(path, max_text_bytes)
     return [Spreadsheet([], _csv_records(text, separator), separator) for separator in _SEPARATORS]
 
 
 def find_tables(
-    path: FilePath, is_header: Callable[[list[str]], bool], wanted: str
+    path: FilePath,
+    is_header: Callable[[list[str]], bool],
+    wanted: str,
+    max_text_bytes: int = MAX_TEXT_BYTES,
 ) -> list[Spreadsheet]:
     """The table of a CSV file, or those of a workbook's visible sheets. There is at least one."""
     tables, likeliest, most_names = [], [], 0.0
-    for source in read_sheets(path):
+    for source in read_sheets(path, max_text_bytes):
         for _, record in islice(source.records, _MAX_TITLE_ROWS + 1):
             cells = [tidy(cell) for cell in record] if any(record) else []
             if is_header(cells):
@@ -99,6 +113,8 @@ def find_tables(
                 likeliest, most_names = cells, n_names
         if tables and source.separator:
             break
+    if not tables and (name := other_format(path)):
+        raise NoHeader(f"this is {name}, which is not read here; convert it to CSV with {wanted}")
     if not tables:
         found = ", ".join(repr(cell[:20]) for cell in [*filter(None, likeliest)][:20]) or "none"
         raise NoHeader(f"found no header row with {wanted}; the columns found are {found}")
@@ -110,6 +126,8 @@ def is_number(text: str) -> bool:
 
 
 def parse_number(text: str, decimal_mark: str | None) -> float:
+    if decimal_mark == "." and _PLAIN_NUMBER.fullmatch(text):  # a trace has millions
+        return float(text)
     readings = _readings(text)
     if not readings:
         raise ValueError(f"{text[:40]!r} is not a number" if text else "it is empty")
