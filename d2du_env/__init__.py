@@ -15,6 +15,7 @@ from d2du_env.dynamic.settings import Dynamics
 from d2du_env.envs.duty_cycle import D2DUDutyCycleEnv
 from d2du_env.envs.dynamic import D2DUDynamicEnv
 from d2du_env.envs.flat import FlatObservation
+from d2du_env.envs.multi_agent import make_unwrapped, register_simulator
 from d2du_env.envs.shortlist import Shortlist
 from d2du_env.envs.single import D2DUEnv
 from d2du_env.envs.vector import D2DUVectorEnv
@@ -29,6 +30,7 @@ from d2du_env.radio.placement import Layout
 from d2du_env.radio.propagation import interference_radius_m
 from d2du_env.radio.scenario import Scenario
 from d2du_env.radio.standards import standard_path_loss_db
+from d2du_env.radio.traffic import Bursty, Traffic
 from d2du_env.wifi.csma import saturation_throughput
 from d2du_env.wifi.duty_cycle import DutyCycle
 
@@ -36,6 +38,7 @@ __all__ = [
     "SUBCHANNEL_FEATURES",
     "USER_FEATURES",
     "Action",
+    "Bursty",
     "ChannelModel",
     "D2DUDutyCycleEnv",
     "D2DUDynamicEnv",
@@ -51,6 +54,7 @@ __all__ = [
     "Scenario",
     "Score",
     "Shortlist",
+    "Traffic",
     "describe_action",
     "encode_action",
     "generate",
@@ -71,11 +75,15 @@ __all__ = [
 ]
 
 
-def parallel_env(scenario: Scenario | str | None = None, **settings: Any) -> Any:
-    """`D2DU-Dynamic-v0` as a PettingZoo ParallelEnv, with the same arguments."""
-    from d2du_env.envs.dynamic_parallel import D2DUParallelEnv  # PettingZoo loads only if used
+def parallel_env(
+    scenario: Scenario | str | None = None, *, env: str = "D2DU-Dynamic-v0", **settings: Any
+) -> Any:
+    """The multi-agent id `env` as a PettingZoo ParallelEnv. It takes the keywords of `gym.make`."""
+    from d2du_env.envs.parallel import D2DUParallelEnv  # PettingZoo loads only if used
 
-    return D2DUParallelEnv(scenario, **settings)
+    if scenario is not None:
+        settings["scenario"] = scenario
+    return D2DUParallelEnv(make_unwrapped(env, **settings))
 
 
 gymnasium.register(
@@ -91,8 +99,6 @@ gymnasium.register("D2DU-DutyCycle-v0", entry_point="d2du_env:D2DUDutyCycleEnv")
 gymnasium.register(
     "D2DU-DutyCycle-v1", entry_point="d2du_env:D2DUDutyCycleEnv", kwargs={"clock": True}
 )
-gymnasium.register(
-    "D2DU-Dynamic-v0",
-    entry_point="d2du_env:D2DUDynamicEnv",
-    vector_entry_point="d2du_env.envs.dynamic_vector:DynamicVectorEnv",
+register_simulator(
+    "D2DU-Dynamic-v0", "d2du_env.dynamic.simulator:DynamicSimulator", "d2du_env:D2DUDynamicEnv"
 )

@@ -58,13 +58,13 @@ class Reports(NamedTuple):
     observations: np.ndarray  # [U, features]
 
 
-def space(n_subchannels: int, n_users: int = 1) -> Box:
-    """Of so many users' observations, joined."""
+def space(n_subchannels: int) -> Box:
+    """The observation space of one user."""
     names = SUBCHANNEL_FEATURES * n_subchannels + USER_FEATURES
     is_decibels = np.array([name in _IN_DECIBELS for name in names])
     is_large = is_decibels | np.equal(names, "wifi_price")
     low, high = -FEATURE_LIMIT * is_decibels, np.where(is_large, FEATURE_LIMIT, 1)
-    return Box(*np.tile(np.array([low, high], dtype=np.float32), n_users))
+    return Box(*np.array([low, high], dtype=np.float32))
 
 
 def new_reports(config: WorldConfig) -> Reports:

@@ -2,11 +2,11 @@
 
 from dataclasses import dataclass
 from itertools import zip_longest
+from typing import Any
 
 import numpy as np
 
 from d2du_env.allocation.state import NOTHING
-from d2du_env.dynamic.world import World
 from d2du_env.radio.instance import Instance
 from d2du_env.rendering.text import MAP_COLUMNS, draw_map
 
@@ -37,6 +37,9 @@ class DynamicScene:
         senders = f"{(self.subchannel != NOTHING).sum()} of {len(self.subchannel)} users send"
         return f"Subframe {played - 1}: {senders}" if played else "Start"
 
+    def text(self) -> str:
+        return draw_text(self)
+
     def figures(self) -> str:
         totals = self.totals
         text = f"Reward {self.reward:.1f}, mean {totals['mean_reward']:.1f}."
@@ -48,7 +51,7 @@ class DynamicScene:
         return f"{text} Wi-Fi keeps {totals['wifi_kept']:.0%}."
 
 
-def scene_of(world: World) -> DynamicScene:
+def scene_of(world: Any) -> DynamicScene:
     sent, radio, levels_db = world.sent, world.radio, world.config.dynamics.power_levels_db
     radius_m = radio.full_radius_m * radio.radius_share[sent.level]
     played = max(0, world.subframe - 1)

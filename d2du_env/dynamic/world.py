@@ -9,23 +9,28 @@ import numpy as np
 from d2du_env.dynamic import hindsight, observation, subframe, totals
 from d2du_env.dynamic.cell import MovingCell
 from d2du_env.dynamic.queues import Queues
+from d2du_env.dynamic.scene import DynamicScene, scene_of
 from d2du_env.dynamic.settings import WorldConfig
 from d2du_env.dynamic.state import new_discs, new_transmissions, radio_of
 from d2du_env.radio.instance import Instance
+from d2du_env.simulator import Arrays, Episode
 from d2du_env.wifi import harm
 from d2du_env.wifi.duty_cycle import DutyCycle
 
 REWARDS = ("team", "own", "difference")
 
 
-class World:
+class World(Episode):
     """`subframe` is the number of the one about to be played, `allowed` [U] says who may use the
     unlicensed band in it, and `sent` describes the last."""
+
+    exposed = ("instance", "reported_instance", "queued_bits", "wifi_harm", "config")
 
     def __init__(self, config: WorldConfig, rng: np.random.Generator) -> None:
         scenario, dynamics = config.scenario, config.dynamics
         n_users, n_subchannels = scenario.n_users, scenario.n_subchannels
         self.config, self.radio, self.subframe, self.reward = config, radio_of(config), 0, 0.0
+        self._masks = config.action_masks()
         self.cell = cell = MovingCell(config, rng)
         self.queues = Queues(
             by_age=np.zeros((n_users, dynamics.deadline_subframes), dtype=np.int64),
@@ -65,7 +70,7 @@ class World:
     def step_in_hindsight(self, actions: np.ndarray, weight: np.ndarray) -> np.ndarray:
         """Step, and return [U, actions]: what each would have earned, with users so weighted."""
         radio, played = self.radio, (self._span.cellular, self.subframe, self.sent)
-        queued_bits = self.queued_bits()
+        queued_bits = self.queued_bits
         self.step(actions)
         values = np.empty((len(actions), len(radio.noise_mw), len(radio.power_share)))
         _fill_values(radio, *played, queued_bits, weight / radio.bits_per_unit, values)
@@ -81,22 +86,52 @@ class World:
             return np.full(len(self.sent.sinr), self.reward)
         return (self.sent.own_reward if kind == "own" else self.sent.difference_reward).copy()
 
+    def action_masks(self) -> np.ndarray:
+        return self._masks.take(self.allowed, axis=0)
+
+    def user_info(self) -> Arrays:
+        return {"illegal_action": self.sent.illegal.copy(), "sinr": self.sent.sinr.copy()}
+
+    def last_step(self) -> Arrays:
+        sent, radio = self.sent, self.radio
+        power_mw = radio.full_power_mw * radio.power_share[sent.level]
+        return {
+            "sinr": sent.sinr.copy(),
+            "power_mw": np.where(sent.subchannel >= 0, power_mw, 0.0),
+            "delivered_bits": sent.delivered_bits.copy(),
+            "queued_bits": self.queued_bits,
+        }
+
+    def hidden_state(self) -> np.ndarray:
+        """x and y of each user's transmitter and receiver, in cell radii."""
+        positions = self.cell.positions_m(self.subframe) / self.config.scenario.cell_radius_m
+        return positions.clip(-observation.FEATURE_LIMIT, observation.FEATURE_LIMIT).ravel()
+
+    def scene(self) -> DynamicScene:
+        return scene_of(self)
+
     def totals(self) -> dict[str, float]:
         return dict(zip(totals.TOTALS, self.tally.totals.tolist(), strict=True))
 
+    @property
     def queued_bits(self) -> np.ndarray:
         queues = self.queues
         bits = queues.packets * queues.packet_bits - queues.sent_bits
         return np.full_like(bits, np.inf) if queues.always_full else bits
 
-    def instance(self, age: int = 0) -> Instance:
+    @property
+    def instance(self) -> Instance:
+        return self.past_instance(0)
+
+    def past_instance(self, age: int) -> Instance:
         """The true channel so many subframes ago, up to the report delay."""
         if age not in self._instances:
             self._instances[age] = self.cell.instance(self.subframe - age, self.allowed)
         return self._instances[age]
 
+    @property
     def reported_instance(self) -> Instance:
-        true = self.instance(self.config.dynamics.report_delay)
+        true = self.past_instance(self.config.dynamics.report_delay)
         return self.cell.with_report_errors(true, self.subframe)
 
     def wifi_harm(self) -> dict[str, Any]:

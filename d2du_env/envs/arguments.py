@@ -1,6 +1,7 @@
 """Environments' arguments as plain data, so that a config file can name everything."""
 
 import dataclasses
+import inspect
 import os
 from collections.abc import Iterable, Mapping
 from enum import Enum
@@ -11,14 +12,15 @@ import numpy as np
 from gymnasium.envs.registration import EnvSpec
 
 from d2du_env._checks import Settings, one_of
+from d2du_env.files import physics
+from d2du_env.files.common import naming
 from d2du_env.files.instances import load_instance, load_instances
 from d2du_env.files.layouts import load_layout
-from d2du_env.files.scenarios import load_scenario
+from d2du_env.files.scenarios import read_settings
 from d2du_env.radio.arrays import FrozenArrays
-from d2du_env.radio.channel_model import ChannelModel
 from d2du_env.radio.instance import Instance, require_instance
 from d2du_env.radio.placement import Layout
-from d2du_env.radio.scenario import PRESETS, Scenario, as_scenario
+from d2du_env.radio.scenario import Scenario
 
 PlainData = str | os.PathLike[str] | Mapping[str, Any]  # a name, a file, or a dict of fields
 
@@ -38,19 +40,75 @@ def refuse_unknown(keywords: Iterable[str], known: Iterable[str]) -> None:
             raise UnknownKeyword(f"{error} (unexpected keyword argument {name!r})") from None
 
 
-def scenario_from(value: Scenario | PlainData | None, **changes: Any) -> Scenario:
-    """Also from a preset's name, a TOML file, or a dict with the entries of such a file."""
+def groups_from(
+    groups: Mapping[str, type[Settings]],
+    default_scenario: str,
+    scenario: Any,
+    keywords: dict[str, Any],
+) -> dict[str, Any]:
+    """Each group of settings, `scenario` first. Takes what it uses out of `keywords`.
+
+    `scenario` may be a TOML file that holds settings of any group. Keywords override the file.
+    """
+    in_file: dict[str, Any] = {}
+    if isinstance(scenario, os.PathLike) or (isinstance(scenario, str) and Path(scenario).suffix):
+        in_file = _groups_in_file(scenario, groups, default_scenario)
+        scenario = in_file["scenario"]
+    scenario = default_scenario if scenario is None else scenario
+    found = {"scenario": _scenario_from(groups["scenario"], scenario, keywords)}
+    for name, group in list(groups.items())[1:]:
+        given = settings_from(group, name, keywords.pop(name, None), keywords)
+        found[name] = (
+            group(**given_fields(in_file[name]) | given_fields(given)) if in_file else given
+        )
+    return found
+
+
+def given_fields(settings: Settings) -> dict[str, Any]:
+    """Only those given, since a default may follow a setting that is changed later."""
+    return {name: value for name, value in settings if name in settings.model_fields_set}
+
+
+def _groups_in_file(
+    path: Any, groups: Mapping[str, type[Settings]], default_scenario: str
+) -> dict[str, Any]:
+    settings = read_settings(path, groups)
+    own = settings.keys() & {"preset", *groups["scenario"].model_fields}
+    with naming(path):
+        scenario = {name: settings.pop(name) for name in own} or None
+        found = groups_from(groups, default_scenario, scenario, settings)
+    if isinstance(found["scenario"], Scenario):
+        physics.warn(physics.doubt_scenario(found["scenario"]), path)
+    return found
+
+
+def _scenario_from(kind: Any, value: Any, keywords: dict[str, Any]) -> Any:
+    """From itself, a preset's name, or a dict of its fields and perhaps a `preset`."""
+    changes = {name: keywords.pop(name) for name in kind.model_fields if name in keywords}
+    if isinstance(value, str):
+        return kind.preset(value, **changes)
     if isinstance(value, Mapping):
         fields = {**value, **changes}
-        return Scenario.preset(fields.pop("preset", "paper"), **fields)
-    if isinstance(value, str) and (value in PRESETS or not Path(value).suffix):
-        return as_scenario(value, **changes)
-    given: Any = load_scenario(value) if isinstance(value, str | os.PathLike) else value
-    return as_scenario(given, **changes)
+        return kind.preset(fields.pop("preset"), **fields) if "preset" in fields else kind(**fields)
+    if not isinstance(value, kind):
+        raise TypeError(
+            f"scenario must be a {kind.__name__} or a preset's name, or a TOML file, "
+            f"got {value!r:.80}"
+        )
+    return value.replace(**changes) if changes else value
+
+
+def refuse_other_counts(keywords: Mapping[str, Any], fitted: Any) -> None:
+    """A layout fixes the numbers of devices, so a keyword may only repeat them."""
+    for name in keywords.keys() & {"n_lte", "n_d2d", "n_access_points"}:
+        if (count := getattr(fitted, name)) != int(keywords[name]):
+            raise ValueError(f"{name} = {keywords[name]}, but the layout has {count}")
 
 
 def settings_from(group: type[_Group], name: str, value: Any, keywords: dict[str, Any]) -> _Group:
     """The argument `name`: a group of settings, a dict or None. Takes its own out of `keywords`."""
+    if isinstance(value, Settings) and type(value) in group.__mro__[1:]:  # an earlier id's class
+        value = given_fields(value)
     if not isinstance(value, group | Mapping | None):
         raise TypeError(f"{name} must be a {group.__name__} or a dict, got {value!r}")
     changes = {field: keywords.pop(field) for field in group.model_fields if field in keywords}
@@ -105,12 +163,16 @@ class _PlainSpec(EnvSpec):
         return isinstance(other, EnvSpec) and vars(self) == vars(other)
 
 
+def _is_code(settings: Settings) -> bool:
+    """A model such as a ChannelModel or a Traffic, whose fields do not say what it computes."""
+    return any(map(inspect.isabstract, type(settings).__mro__))
+
+
 def _plain(name: str, value: Any) -> Any:
     if isinstance(value, FrozenArrays):
         value = vars(value)
-    if isinstance(value, Settings) and not isinstance(value, ChannelModel):
-        # Only those given, since a default may follow a setting that a keyword then changes.
-        value = {field: entry for field, entry in value if field in value.model_fields_set}
+    if isinstance(value, Settings) and not _is_code(value):
+        value = given_fields(value)
     if isinstance(value, Mapping):
         return {key: _plain(key, entry) for key, entry in value.items()}
     if isinstance(value, list | tuple):

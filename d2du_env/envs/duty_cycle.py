@@ -8,7 +8,7 @@ from gymnasium import spaces
 
 from d2du_env._checks import one_of
 from d2du_env.allocation.episodes import DEFAULT_ROUNDS
-from d2du_env.envs.arguments import PlainData, refuse_unknown, settings_from
+from d2du_env.envs.arguments import PlainData, groups_from, refuse_other_counts, refuse_unknown
 from d2du_env.envs.base import AllocationEnv
 from d2du_env.envs.observations import Observation
 from d2du_env.envs.source import ARGUMENTS, CellSource
@@ -21,6 +21,7 @@ from d2du_env.wifi.protocol import KINDS, TRANSMISSION
 
 _AVERAGED = ("sum_rate", "sum_rate_mbps", "penalty_m", "wifi_blocked_share", "duty_cycle")
 _SUMMED = (*_AVERAGED, "objective", "messages", "switched", "station_kept")
+_GROUPS: dict[str, Any] = {"scenario": Scenario, "protocol": DutyCycle}
 _NO_INSTANCES = (
     "the duty cycle draws new fading for every subframe, so it cannot start from an "
     "instance; give a scenario or a layout"
@@ -68,8 +69,10 @@ class D2DUDutyCycleEnv(AllocationEnv):
         if settings.pop("instances", None) is not None:
             raise ValueError(_NO_INSTANCES)
         refuse_unknown(settings, [*ARGUMENTS, "protocol", *DutyCycle.model_fields])
-        self._protocol = settings_from(DutyCycle, "protocol", protocol, settings)
-        source = CellSource(scenario, layout, **settings)
+        groups = groups_from(_GROUPS, "paper", scenario, settings | {"protocol": protocol})
+        self._protocol: DutyCycle = groups["protocol"]
+        source = CellSource(groups["scenario"], layout)
+        refuse_other_counts(settings, source.scenario)
         assert source.scenario is not None
         self._scenario = source.scenario
         check_wifi_size(self._scenario)

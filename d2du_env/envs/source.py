@@ -26,15 +26,17 @@ class CellSource:
         **settings: Any,
     ) -> None:
         arguments.refuse_unknown(settings, ARGUMENTS)
+        arguments.refuse_unknown(settings, Scenario.model_fields)
         self.layout = layout = arguments.layout_from(layout)
         self.scenario: Scenario | None = None
         self.instances: tuple[Instance, ...] = ()
         if instances is None:
-            self.scenario = fit_to_layout(arguments.scenario_from(scenario, **settings), layout)
+            groups = arguments.groups_from(
+                {"scenario": Scenario}, "paper", scenario, dict(settings)
+            )
+            self.scenario = fit_to_layout(groups["scenario"], layout)
             self.dimensions = dimensions_of(self.scenario)
-            for name in settings.keys() & {"n_lte", "n_d2d", "n_access_points"}:
-                if (count := getattr(self.scenario, name)) != int(settings[name]):
-                    raise ValueError(f"{name} = {settings[name]}, but the layout has {count}")
+            arguments.refuse_other_counts(settings, self.scenario)
             return
         if scenario is not None or layout is not None or settings:
             raise ValueError("instances are whole cells: give no scenario, layout or setting too")

@@ -184,9 +184,7 @@ class Arrivals:
         drawn = self._traffic.arrivals(steps, self._mean_packets.copy(), self._rng, self._memory)
         packets = as_array(f"what {who} returned", drawn)
         if packets.shape != shape:
-            raise ValueError(
-                f"{who} must return [steps, users] = {shape}, got {packets.shape}"
-            )
+            raise ValueError(f"{who} must return [steps, users] = {shape}, got {packets.shape}")
         return _checked_packets(f"what {who} returned", packets)
 
 
