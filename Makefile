@@ -1,9 +1,9 @@
-# make run     train an agent briefly and compare it with the baselines
-# make test    ruff, mypy and the tests, but for the slowest
-# make test-all  those too
+# make run          train an agent briefly and compare it with the baselines
+# make test         ruff, mypy and every test; make test-all is the same
+# make test-quick   the same without the tests marked slow
 # make test-lowest  the tests, or TESTS, on the lowest versions that pyproject.toml allows
-# make bench   the speed of the environments and the methods
-# make results every table and figure of the manual, or those of TOPICS
+# make bench        the speed of the environments and the methods
+# make results      every table and figure of the manual, or those of TOPICS
 
 PYTHON ?= python3
 VENV = .venv
@@ -22,7 +22,7 @@ INSTALL = $(PY) -m pip install --constraint constraints.txt
 unexport PYTHONDONTWRITEBYTECODE
 $(VENV)/installed-base $(VENV)/installed-test: INSTALL += --no-compile
 
-.PHONY: run test test-all test-lowest bench results lint compile
+.PHONY: run test test-quick test-all test-lowest bench results lint compile
 
 run: $(VENV)/installed-run
 	$(PY) train.py --steps $(STEPS) --out $(RUN)
@@ -30,8 +30,8 @@ run: $(VENV)/installed-run
 
 # Kernels compile while the rest installs. Tests of one file stay in one worker, so that their
 # shared fixtures are built once.
-test: CHOSEN = -m 'not slow'
-test test-all: $(VENV)/installed-base
+test-quick: CHOSEN = -m 'not slow'
+test test-quick test-all: $(VENV)/installed-base
 	$(MAKE) --no-print-directory --jobs 2 compile lint
 	$(PY) -m pytest -n 2 --dist loadfile $(CHOSEN)
 
@@ -59,7 +59,7 @@ lint: $(VENV)/installed-test
 compile: $(VENV)/installed-base
 	PYTHONPATH=.:agents $(PY) tests/warm_up.py
 
-$(VENV)/installed-base: PACKAGES = gymnasium highspy numba pillow pydantic scipy
+$(VENV)/installed-base: PACKAGES = defusedxml gymnasium highspy numba pillow pydantic scipy
 $(VENV)/installed-run: PACKAGES = --editable ".[train]"
 $(VENV)/installed-test: PACKAGES = --editable ".[train,cluster,dev]"
 $(VENV)/installed-bench: PACKAGES = --editable . mobile-env

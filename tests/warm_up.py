@@ -11,26 +11,30 @@ import d2du_env
 CELL = d2du_env.generate("small", 0)
 
 
-def methods():
-    for method in d2du_agents.METHODS:
-        d2du_env.score(CELL, d2du_agents.solve(method, CELL))
+def play_a_step(env):
+    env.reset(seed=0)
+    env.step(env.action_space.sample())
 
 
 def environments():
+    ids = [env_id for env_id in gym.registry if env_id.startswith("D2DU")]
+    for env_id in ids:
+        spec = gym.spec(env_id)  # its id would draw a warning if there is a later version
+        play_a_step(gym.make(spec))
+        play_a_step(gym.make_vec(spec, 2))
+    play_a_step(gym.make("D2DU-Shortlist-v0", scenario="small", ranking="priced"))
+
+
+def methods():
+    for method in d2du_agents.METHODS:
+        d2du_env.score(CELL, d2du_agents.solve(method, CELL))
+    d2du_agents.control_power(CELL, d2du_agents.solve("greedy", CELL), "wmmse")
     env = gym.make("D2DU-Dynamic-v0")
     observation, _ = env.reset(seed=0)
     for method in d2du_agents.DYNAMIC_METHODS:
         env.step(d2du_agents.make_policy(method, env).predict(observation)[0])
-    for env in (
-        gym.make("D2DU-Shortlist-v0", scenario="small"),
-        gym.make("D2DU-Shortlist-v0", scenario="small", ranking="priced"),
-        gym.make_vec("D2DU-Shortlist-v0", 2, scenario="small"),
-    ):
-        env.reset(seed=0)
-        env.step(env.action_space.sample())
-    d2du_agents.control_power(CELL, d2du_agents.solve("greedy", CELL), "wmmse")
 
 
 if __name__ == "__main__":
-    methods()
     environments()
+    methods()
