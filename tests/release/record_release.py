@@ -9,11 +9,13 @@ Never record one from later code. A change of behaviour needs a new name or envi
 
 import json
 import sys
+import tempfile
 from pathlib import Path
 
 import observe_allocation as allocation
 import observe_dynamic as dynamic
 import observe_interface as offered
+import observe_runs as runs
 
 import d2du_agents
 
@@ -49,6 +51,8 @@ def record(version):
         store(version, "dynamic-episodes", episodes)
         played = {case: dynamic.method_episode(case) for case in dynamic.METHODS}
         store(version, "dynamic-methods", played)
+        with tempfile.TemporaryDirectory() as folder:
+            store(version, "runs", {sample: runs.resumed(sample, folder) for sample in runs.RUNS})
     store(version, "results", results)
 
 

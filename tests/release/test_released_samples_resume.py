@@ -1,24 +1,19 @@
-"""Work that version 0.1.0 stored goes on through the `d2du` command.
+"""Work that the released versions stored goes on through the `d2du` command.
 
 Each test changes one finished number in its copy. If that work were redone, the mark would go.
 """
 
 import json
-import shutil
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
-from observe_interface import DUTY_CYCLE, d2du
+from observe_interface import DUTY_CYCLE, DYNAMIC, d2du
+from observe_runs import RUNS, copy_of, resumed
+from record_release import stored
 
-DATA = Path(__file__).parents[1] / "data"
 FIRST_CELL = 2_000_000_000
 MARK = 123.456
-
-
-def copy_of(sample, tmp_path):
-    return shutil.copytree(DATA / sample, tmp_path / sample)
 
 
 def mark(folder, journal, after):
@@ -80,6 +75,21 @@ def test_a_report_of_the_shipped_agent_goes_on_with_the_weights_that_it_began_wi
     )
 
 
+def test_a_swept_dynamic_report_of_the_shipped_agent_keeps_its_cells_and_gains_one(tmp_path):
+    out = copy_of("dynamic-report-v1-shipped", tmp_path)
+    keys = ["method", "training_seed", "load", "cell"]
+    before = pd.read_csv(out / "episodes.csv").set_index(keys)
+
+    command = f"evaluate --env {DYNAMIC} --scenario small --subframes 20 --sweep load 0.5 2"
+    rows = "--methods ppo max-weight:oracle=true --runs shipped --cells 3 --workers 1"
+    assert d2du(*command.split(), *rows.split(), "--out", out) == 0
+
+    after = pd.read_csv(out / "episodes.csv").set_index(keys)
+    assert len(after) == 3 * len(before) // 2 and after["objective"].notna().all()
+    kept = before.dropna(axis="columns")  # its stored CPU times serve as the mark
+    pd.testing.assert_frame_equal(after.loc[kept.index, kept.columns], kept)
+
+
 def test_a_reproduction_keeps_one_cell_and_measures_the_other_as_released(tmp_path):
     out = copy_of("reproduce-v1", tmp_path)
     (journal,) = out.glob("finished/*.jsonl")
@@ -111,3 +121,10 @@ def test_a_run_trains_on_from_its_checkpoint(tmp_path):
     assert (run / "seed-0/untrained.npz").read_bytes() == weights["untrained"]
     assert (run / "seed-0/weights.npz").read_bytes() != weights["weights"]
     assert d2du("solve", "--scenario", "small", "--method", f"ppo:weights={run}") == 0
+
+
+@pytest.mark.parametrize("sample", RUNS)
+def test_a_resumed_run_ends_where_the_release_took_it(tmp_path, sample):
+    # Training is in float32, whose rounding differs between processors.
+    released = pytest.approx(stored("0.2.0", "runs")[sample], abs=1e-4, rel=1e-4)
+    assert resumed(sample, tmp_path) == released
