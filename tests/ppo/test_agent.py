@@ -27,6 +27,15 @@ def test_each_shipped_seed_keeps_up_with_priced_gain_and_beats_the_first_agent(w
         assert mean_objective("ppo", cells, weights=agent.weights) > floor
 
 
+@pytest.mark.parametrize("agent", trained_agents(FIRST_SHIPPED), ids=lambda agent: agent.seed)
+def test_the_first_agent_beats_noisy_gain_only_once_it_is_trained(agent):
+    cells = [generate("paper", seed) for seed in cell_seeds("validation", 12)]
+    trained = mean_objective("ppo", cells, weights=agent.weights)
+    untrained = mean_objective("ppo", cells, weights=agent.untrained)
+    # The lead is about 9 bit/s/Hz, with a standard error of 2.
+    assert trained > mean_objective("noisy-gain", cells) + 3 > untrained
+
+
 def test_the_shipped_weights_are_small():
     assert 0 < sum(path.stat().st_size for path in SHIPPED.rglob("*.npz")) < 1e6
 

@@ -183,6 +183,12 @@ def flip_a_bit(run):
     path.write_bytes(content)
 
 
+def add_a_layer(run):
+    path = run / "seed-0/checkpoint.npz"
+    header, state = read_archive(path, "d2du checkpoint")
+    write_archive(path, "d2du checkpoint", header, state | {"extra.weight": np.ones(3)})
+
+
 def copying(source):
     return lambda run: shutil.copy(run / source, run / "seed-0/checkpoint.npz")
 
@@ -192,6 +198,7 @@ def copying(source):
     [
         (cut_short, [], "damaged"),
         (flip_a_bit, [], "damaged"),
+        (add_a_layer, [], "do not fit the policy"),
         (copying("seed-1/checkpoint.npz"), [], "another run (seed was 1, is now 0)"),
         (copying("seed-0/weights.npz"), [], "not a d2du checkpoint"),
         (lambda run: (run / "seed-0/checkpoint.npz").unlink(), [], "is missing"),

@@ -93,8 +93,14 @@ class Learner:
         """Raises KeyError or RuntimeError if the arrays are not this policy's."""
         policy = self.model.policy
         names = [name for name, _ in policy.named_parameters()]
-        # Not strict, since a shared features extractor has three names.
-        policy.load_state_dict({name: torch.tensor(state[name]) for name in names}, strict=False)
+        if unknown := {name.partition(":")[0] for name in state} - set(names):
+            raise KeyError(f"the policy has no parameter {min(unknown)}")
+        # A module that the actor and the critic share has several names, and is stored under one.
+        stored_as = {parameter: name for name, parameter in policy.named_parameters()}
+        every_name = policy.named_parameters(remove_duplicate=False)
+        policy.load_state_dict(
+            {name: torch.tensor(state[stored_as[parameter]]) for name, parameter in every_name}
+        )
         moments = {
             number: {
                 moment: torch.tensor(state[f"{name}:{moment}"]).reshape(shape)

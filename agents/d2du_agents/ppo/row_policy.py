@@ -3,10 +3,9 @@
 from typing import Any
 
 import torch
-from sb3_contrib.common.maskable.policies import MaskableMultiInputActorCriticPolicy
-from stable_baselines3.common.torch_layers import BaseFeaturesExtractor
 from torch import nn
 
+from d2du_agents.ppo.actor_critic import ActorCriticPair
 from d2du_env.core import features
 
 _Tensors = dict[str, torch.Tensor]
@@ -63,34 +62,13 @@ class _Critic(nn.Module):
         return (weights[:, 1:] * observation["cell"]).sum(-1, keepdim=True) + weights[:, :1]
 
 
-class _ActorAndCritic(nn.Module):
-    """In the place of Stable-Baselines3's MlpExtractor."""
+class RowPolicy(ActorCriticPair):
+    """A MaskablePPO policy for the shortlist with the given `ranking`."""
 
-    def __init__(self, ranking: str, hidden: int) -> None:
-        super().__init__()
-        self.forward_actor = RowScorer(ranking, hidden)
-        self.forward_critic = _Critic(features.NAMES[ranking], hidden)
-
-    def forward(self, observation: _Tensors) -> tuple[torch.Tensor, torch.Tensor]:
-        return self.forward_actor(observation), self.forward_critic(observation)
-
-
-class _Unchanged(BaseFeaturesExtractor):
-    def __init__(self, observation_space: Any) -> None:
-        super().__init__(observation_space, features_dim=1)
-
-    def forward(self, observation: _Tensors) -> _Tensors:
-        return observation
-
-
-class RowPolicy(MaskableMultiInputActorCriticPolicy):
     def __init__(self, *arguments: Any, hidden: int, ranking: str = "gain", **options: Any) -> None:
         self._ranking, self._hidden = ranking, hidden
-        options["features_extractor_class"] = _Unchanged
         super().__init__(*arguments, **options)
 
-    def _build(self, lr_schedule: Any) -> None:
-        self.mlp_extractor: Any = _ActorAndCritic(self._ranking, self._hidden)
-        self.action_net = nn.Identity()
-        self.value_net: Any = nn.Identity()
-        self.optimizer = torch.optim.Adam(self.parameters(), lr=lr_schedule(1), eps=1e-5)
+    def networks(self) -> tuple[nn.Module, nn.Module]:
+        actor = RowScorer(self._ranking, self._hidden)
+        return actor, _Critic(features.NAMES[self._ranking], self._hidden)
