@@ -1,6 +1,8 @@
-"""The names that people give to the columns, units and kinds of device of layouts and traces."""
+"""The names that people give to a table's columns, units, devices and kinds of device."""
 
 import re
+from collections.abc import Iterable
+from itertools import pairwise
 from typing import NamedTuple
 
 METRES = {"m": 1.0, "km": 1e3, "cm": 1e-2, "mm": 1e-3, "ft": 0.3048}
@@ -46,20 +48,29 @@ _PLAIN_WORDS = "tx|transmitter|source|src|d2d|due|node|device|gps|utm|pos|positi
 _MOVERS = "vehicle|veh|car|person|pedestrian|ped|agent|mobile|terminal|uav"
 _FILLER = f"(?:{_RECEIVER}|{_USER}|{_PLAIN_WORDS}|{_MOVERS}|loc|location)*"
 _COORDINATE = re.compile(
-    rf"{_FILLER}(?:(?P<x>x|east|easting)|(?P<y>y|north|northing)"
-    rf"|(?P<lon>lon|long|lng|longitude)|(?P<lat>lat|latitude)){_FILLER}"
+    rf"(?P<before>{_FILLER})(?:(?P<x>x|east|easting)|(?P<y>y|north|northing)"
+    rf"|(?P<lon>lon|long|lng|longitude)|(?P<lat>lat|latitude))(?P<after>{_FILLER})"
     rf"(?:(?:in)?(?P<unit>{'|'.join(_UNIT_OF)}))?"
 )
 _TIME = re.compile(
     r"(?:t|(?:sim|simulation|elapsed|timestep)?time|timestamp|(?=sec))"
     rf"(?:(?:in)?(?P<unit>{'|'.join(_TIME_UNIT_OF)}))?"
 )
+_MOMENTS = "(?:time)?(?:step|slot)|(?:sub)?frame(?:id)?|tti|tick|snapshot|datetime"
 _DEVICE = f"{_USER}|{_MOVERS}|node|device|tx|transmitter|track"
 _IDS = (  # the likelier spellings first: a bare id may only number the rows
     f"(?:{_DEVICE})(?:id|index|idx|number|no)",
-    "id|imsi|pairid|linkid",
+    "id|imsi|pairid|linkid|d2did",
     f"(?:{_DEVICE})(?:name)?|name|label|pair|link",
 )
+_END_OF = {
+    word: end
+    for end, words in {
+        "tx": "tx transmitter sender source src from dt",
+        "rx": f"{_RECEIVER.replace('|', ' ')} to dr",
+    }.items()
+    for word in words.split()
+}
 _NUMBER = re.compile(r"(d2d)|([0-9]+)")
 _MEANINGFUL = re.compile(
     r"\b(z|zm|h|alt|p?tx ?p|ptx|pt|dbm?|dbi|mw|[kmg]?hz|snr|sinr|rssi|rsrp|v[xy]|range|rate)\b"
@@ -87,12 +98,13 @@ def find_columns(header: list[str]) -> dict[str, list[Column]]:
                 ranked.setdefault(role, []).append((rank, Column(place, title)))
         if len(name) < 60 and (match := _COORDINATE.fullmatch(name)):
             role = "x" if match["x"] or match["lon"] else "y"
-            role = f"rx_{role}" if re.search(_RECEIVER, name) else role
+            owner = f"{match['before']} {match['after']}"  # "userx" as a whole holds "rx"
+            role = f"rx_{role}" if re.search(_RECEIVER, owner) else role
             is_angle = match["lon"] or match["lat"] or "°" in title
             unit = _UNIT_OF.get(match["unit"]) or (DEGREES if is_angle else None)
             # Our own spelling comes first, then any length, then degrees, then a carrier's place.
             rank = 0 if name == key(f"{role}_m") else 2 if unit == DEGREES else 1
-            rank += 2 if re.search(_MOVERS, name) else 0
+            rank += 2 if re.search(_MOVERS, owner) else 0
             ranked.setdefault(role, []).append((rank, Column(place, title, unit)))
     return {
         role: [column for rank, column in found if rank == min(found)[0]]
@@ -107,6 +119,10 @@ def find_times(header: list[str]) -> list[Column]:
         for place, title in enumerate(header)
         if (match := _TIME.fullmatch(key(title)))
     ]
+
+
+def names_moments(title: str) -> bool:
+    return bool(find_times([title]) or re.fullmatch(_MOMENTS, key(title)))
 
 
 def find_ids(header: list[str]) -> list[Column]:
@@ -129,7 +145,7 @@ def looks_meaningful(title: str) -> bool:
     """Whether a column would change the channel, had we a use for it."""
     words = re.sub(r"[\W_]+|(?<=[a-z])(?=[A-Z][a-z]|[XYZ]$)", " ", title).casefold()
     is_coordinate = find_columns([title]).keys() - _LABELS.keys()
-    return bool(is_coordinate or find_times([title]) or _MEANINGFUL.search(words))
+    return bool(is_coordinate or names_moments(title) or _MEANINGFUL.search(words))
 
 
 def kind_of(text: str) -> str | None:
@@ -140,6 +156,28 @@ def kind_of(text: str) -> str | None:
 def number_in(text: str) -> str:
     """The 3 of `tx3` or `D2D_3_Tx`."""
     return "".join(match[2] or "" for match in _NUMBER.finditer(key(text)))
+
+
+def has_lte_after_pair(labels: Iterable[str]) -> bool:
+    kinds = [kind for label in labels if (kind := kind_of(label)) not in (None, "ap", "bs")]
+    return any(first != "lte" and second == "lte" for first, second in pairwise(kinds))
+
+
+def end_of(label: str) -> str | None:
+    """`tx` or `rx`, if the label names one end of a link, as `tx3` and `Receiver B` do."""
+    ends = {_END_OF[word] for word in _words(label) if word in _END_OF}
+    return ends.pop() if len(ends) == 1 else None
+
+
+def user_of(label: str) -> str:
+    """What the labels of both ends of a link share: `tx03` and `Rx 3` are both `3`."""
+    return " ".join(word for word in _words(label) if word not in _END_OF)
+
+
+def _words(label: str) -> list[str]:
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", re.sub(r"(?i)d2d", " d2d ", label)).casefold()
+    words = re.findall(r"d2d|[0-9]+|[^\W\d_]+", re.sub(r"(?<=[0-9])\.0+$", "", spaced))
+    return [word.lstrip("0") or "0" for word in words]
 
 
 def names_users(title: str) -> bool:

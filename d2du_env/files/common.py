@@ -3,6 +3,7 @@
 import math
 import os
 import re
+import warnings
 import zipfile
 import zlib
 from collections.abc import Callable, Iterable, Iterator
@@ -18,6 +19,7 @@ from d2du_env._checks import whole_number
 FilePath = str | os.PathLike[str]
 
 VERSION_KEY = "format_version"
+FCD_XML = "SUMO's FCD output"
 MAX_ARRAYS = 10_000
 MAX_TEXT_BYTES = 2**23
 ZIP_ERRORS = (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError, OverflowError)
@@ -31,6 +33,7 @@ _OTHER_FORMATS = {  # by a pattern in the file's start
     r"\Anow=\S+ node=": "an ns-3 mobility log",
     r"\APAR1": "a Parquet file",
     r'\A\s*(\[\s*)?\{\s*"': "JSON",
+    r"<fcd-export\b": FCD_XML,
     r"\A\s*<[?!a-zA-Z]": "XML",
 }
 _NOT_NUMBERS = {
@@ -62,6 +65,13 @@ def unreadable(name: str, shape: tuple[int, ...], kind: str) -> StoredArray:
         raise ValueError(f"{name!r} {problem}")
 
     return StoredArray(shape, kind, read)
+
+
+def as_complex(real: np.ndarray, imaginary: np.ndarray) -> np.ndarray:
+    """Adding 1j times a part would warn of any infinity in it, and turn that into NaN."""
+    values = np.empty(real.shape, np.result_type(real, imaginary, 1j))
+    values.real, values.imag = real, imaginary
+    return values
 
 
 def collect(arrays: Iterable[tuple[str, StoredArray]]) -> dict[str, StoredArray]:
@@ -104,6 +114,13 @@ def refusing(message: str, *errors: type[Exception]) -> Iterator[None]:
         yield
     except errors:
         raise ValueError(message) from None
+
+
+@contextmanager
+def ignoring_advice() -> Iterator[None]:
+    """Hides a library's warnings about sound files, such as the styles that it would not save."""
+    with warnings.catch_warnings(action="ignore", category=UserWarning):
+        yield
 
 
 def check_size(name: str, shape: tuple[int, ...], dtype: np.dtype, n_bytes: int) -> None:

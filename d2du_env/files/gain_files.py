@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from d2du_env._checks import one_of
-from d2du_env.files import gains, instances, matrix, physics
+from d2du_env.files import gains, instances, labels, matrix, physics
 from d2du_env.files.arrays import open_arrays, read_numbers
 from d2du_env.files.common import StoredArray, naming
 from d2du_env.radio import limits
@@ -33,11 +33,15 @@ class GainStack(NamedTuple):
 
 
 @contextmanager
-def open_gain_file(path: Path) -> Iterator[dict[str, StoredArray]]:
-    """A file of arrays, or a table as one array that is named for the file."""
+def open_gain_file(path: Path, axes: list[str] | None = None) -> Iterator[dict[str, StoredArray]]:
+    """A file of arrays, or a table as one array that is named for the file.
+
+    Given the names of its `axes`, a table's labels are checked against them and matched.
+    """
     if path.suffix.lower() in matrix.SUFFIXES:
         with naming(path):
-            array = matrix.read_matrix(path)
+            array, doubts = labels.in_row_order(matrix.read_matrix(path), axes or [])
+            physics.warn(doubts, path)
             kind = "complex" if np.iscomplexobj(array) else "real"
             yield {path.stem: StoredArray(array.shape, kind, lambda: array)}
     else:
@@ -48,7 +52,7 @@ def open_gain_file(path: Path) -> Iterator[dict[str, StoredArray]]:
 def read_gains(path: Path, axes: str, variables: dict[str, str], first: int | None) -> GainStack:
     """`variables` names the file's array for `gains`, and for any other argument."""
     names = gains.axis_names(axes, ("cell", *gains.AXES))
-    with open_gain_file(path) as found:
+    with open_gain_file(path, names) as found:
         stored = {argument: _find(found, name) for argument, name in variables.items()}
         if stored["gains"].kind not in ("real", "complex"):
             read_numbers(variables["gains"], stored["gains"])  # raises, with the remedy
@@ -105,6 +109,8 @@ def write_cells(out: Path, cells: Iterable[Instance], n_cells: int, *, overwrite
 
 def _find(arrays: dict[str, StoredArray], name: str) -> StoredArray:
     name = name.strip("/").replace("/", ".") if name not in arrays else name
+    if name not in arrays and name.replace(".value", "") in arrays:
+        name = name.replace(".value", "")  # as other HDF5 tools list Octave's variables
     by_case = {known.lower(): known for known in arrays}
     if name not in arrays and name.lower() in by_case:
         raise ValueError(f"unknown variable {name!r}; did you mean {by_case[name.lower()]!r}?")

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from d2du_env._checks import one_of
-from d2du_env.files import physics
+from d2du_env.files import labels, physics
 from d2du_env.radio import limits
 from d2du_env.radio.generator import assemble_instance
 from d2du_env.radio.instance import Instance
@@ -34,7 +34,8 @@ def instance_from_gains(
     The scenario supplies the counts, powers, noise and limits. Gains that physics rules out
     get a warning or an error that names the likely slip.
 
-    gains    [U, U], alike on all S subchannels, or with a third axis of subchannels
+    gains    [U, U], alike on all S subchannels, or with a third axis of subchannels; the
+             columns of a pandas DataFrame are matched to its rows by their labels
     axes     the axes in order: "tx,rx" or "rx,tx", with "subchannel" anywhere
     unit     "power" |h|², "amplitude" h (complex allowed), "db" (negative) or "loss_db" (positive)
     tx_xy_m  [U, 2]; without it, users stand on a grid where no interference discs overlap
@@ -42,6 +43,9 @@ def instance_from_gains(
     wifi_mw  [S, U]: Wi-Fi power at each receiver; without it there is none
     """
     scenario = as_scenario(scenario)
+    if hasattr(gains, "columns") and hasattr(gains, "to_numpy"):  # a data frame
+        gains, label_doubts = labels.in_row_order(labels.of_frame(gains), axis_names(axes))
+        physics.warn(label_doubts, "gains")
     gain = linear_gains(gains, axes, unit)
     _check_counts(gain.shape, scenario)
     if np.median(gain[0]) > 10 and not physics.is_normalised(scenario):

@@ -1,8 +1,8 @@
-"""The numeric arrays of an HDF5 file, which is what MATLAB saves with '-v7.3'."""
+"""The numeric arrays of an HDF5 file, which MATLAB saves with '-v7.3' and Octave with '-hdf5'."""
 
 import math
 import zlib
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from contextlib import contextmanager
 from functools import partial
 from typing import Any, BinaryIO
@@ -10,26 +10,37 @@ from typing import Any, BinaryIO
 import h5py
 import numpy as np
 
-from d2du_env.files.common import MAX_ARRAYS, StoredArray, collect, refusing, unreadable
+from d2du_env.files.common import MAX_ARRAYS, StoredArray, as_complex, collect, refusing, unreadable
 
 _DAMAGED = "the file is damaged or cut short"
 _ERRORS = (OSError, KeyError, RuntimeError, TypeError, ValueError, OverflowError, zlib.error)
 _MATLAB_KINDS = {"char": "text", "cell": "cell", "struct": "struct", "string": "text"}
+_OCTAVE_KINDS = {b"string": "text", b"cell": "cell", b"struct": "struct", b"sparse": "sparse"}
 _SPARE_CHUNK_BYTES = 2**26  # an array that may grow has chunks larger than itself
 _FILTERS = {h5py.h5z.FILTER_DEFLATE, h5py.h5z.FILTER_SHUFFLE, h5py.h5z.FILTER_FLETCHER32}
 
 
 @contextmanager
 def open_hdf5(file: BinaryIO) -> Iterator[dict[str, StoredArray]]:
-    """Each array, as `group.name` if it is in a group. MATLAB's have the shape that it shows."""
+    """Each array, as `group.name` if it is in a group, and shaped as MATLAB or Octave shows it."""
     with refusing(_DAMAGED, *_ERRORS):
         root = h5py.File(file, "r")
     with root:
         found: list[tuple[str, StoredArray]] = []
+        octave_kinds: dict[str, str] = {}  # by the path of each variable's group
 
         def visit(path: str, item: Any) -> bool | None:
-            if not path.startswith("#") and isinstance(item, h5py.Dataset | h5py.Group):
-                name = path.replace("/", ".")  # MATLAB's own groups begin with #
+            if path.startswith("#") or not isinstance(item, h5py.Dataset | h5py.Group):
+                return None  # MATLAB's own groups begin with #
+            parent, _, own_name = path.rpartition("/")
+            if isinstance(item, h5py.Group) and "OCTAVE_NEW_FORMAT" in item.attrs:
+                octave_kinds[path] = _octave_kind(item)
+            elif parent in octave_kinds:
+                if own_name == "value":
+                    name = _octave_name(parent, octave_kinds)
+                    found.append((name, _describe_octave(name, item, octave_kinds[parent])))
+            elif parent.rpartition("/")[0] not in octave_kinds:  # else a part of a sparse or cell
+                name = path.replace("/", ".")
                 found.append((name, _describe(name, item)))
             return len(found) > MAX_ARRAYS or None  # None goes on
 
@@ -38,15 +49,42 @@ def open_hdf5(file: BinaryIO) -> Iterator[dict[str, StoredArray]]:
         yield collect(found)
 
 
-def _describe(name: str, item: Any) -> StoredArray:
+def _octave_name(path: str, variables: Container[str]) -> str:
+    """Without the level that holds a variable's value, so that s/value/G is s.G."""
+    parts = path.split("/")
+    return ".".join(part for at, part in enumerate(parts) if "/".join(parts[:at]) not in variables)
+
+
+def _octave_kind(variable: Any) -> str:
+    """What Octave's variable holds in place of numbers, if anything."""
+    octave_type = b""
+    if isinstance(variable.get("type", getlink=True), h5py.HardLink):
+        stored = variable["type"]
+        is_text = isinstance(stored, h5py.Dataset) and stored.dtype.kind == "S"
+        if is_text and stored.shape == () and _unpacks_to_its_shape(stored):
+            octave_type = stored[()]
+    return next((kind for word, kind in _OCTAVE_KINDS.items() if word in octave_type), "")
+
+
+def _describe_octave(name: str, value: Any, kind: str) -> StoredArray:
+    if kind:
+        return unreadable(name, (getattr(value, "shape", None) or (1, 1))[::-1], kind)
+    return _describe(name, value, from_octave=True)
+
+
+def _describe(name: str, item: Any, from_octave: bool = False) -> StoredArray:
     if isinstance(item, h5py.Group):
         return unreadable(name, (1, 1), "sparse" if "MATLAB_sparse" in item.attrs else "struct")
-    if item.shape is None or "MATLAB_empty" in item.attrs:  # MATLAB stores the shape instead
+    is_empty = "MATLAB_empty" in item.attrs or (
+        from_octave and "OCTAVE_EMPTY_MATRIX" in item.parent.attrs
+    )
+    if item.shape is None or is_empty:  # MATLAB and Octave store the shape instead
         is_matrix = item.shape == (2,) and _unpacks_to_its_shape(item)
         empty = (0, int(item[()].max()) if is_matrix else 0)
         return StoredArray(empty, "real", partial(np.empty, empty))
     matlab_class = np.asarray(item.attrs.get("MATLAB_class", "")).astype(str).item()
-    shape = item.shape[::-1] if matlab_class else item.shape  # MATLAB stores columns first
+    is_reversed = from_octave or bool(matlab_class)  # both store columns first
+    shape = item.shape[::-1] if is_reversed else item.shape
     kinds = "".join(item.dtype[part].kind for part in item.dtype.names or ()) or item.dtype.kind
     is_complex = kinds == "c" or (item.dtype.names == ("real", "imag") and kinds in ("ff", "ii"))
     if matlab_class in _MATLAB_KINDS or "MATLAB_object_decode" in item.attrs:
@@ -64,8 +102,8 @@ def _describe(name: str, item: Any) -> StoredArray:
                 "save it whole, with gzip or no compression"
             )
         if array.dtype.names:
-            array = array["real"] + 1j * array["imag"]
-        return array.T if matlab_class else array
+            array = as_complex(array["real"], array["imag"])
+        return array.T if is_reversed else array
 
     return StoredArray(shape, "complex" if is_complex else "real", read)
 

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from itertools import chain, islice
 from typing import NamedTuple
 
@@ -10,7 +10,7 @@ import numpy as np
 
 from d2du_env.files import columns, physics
 from d2du_env.files.columns import DEGREES, METRES
-from d2du_env.files.common import FilePath, naming
+from d2du_env.files.common import FCD_XML, FilePath, naming, other_format
 from d2du_env.files.sheets import NoHeader, Record, Spreadsheet, find_tables, parse_number
 from d2du_env.radio import limits
 from d2du_env.radio.placement import Layout
@@ -19,6 +19,7 @@ _POSITION, _RECEIVER = ("x", "y"), ("rx_x", "rx_y")
 _MAX_ROWS = 2 * limits.MAX_USERS + limits.MAX_ACCESS_POINTS + 1
 _BLANKS = ("", "-", "—", "na", "n/a", "#n/a", "nan", "none", "null")  # as programs write "nothing"
 _WANTED = "the columns x_m and y_m (or x and y, or lat and lon)"
+_IF_TRACE = 'if this is a trace, give it as mobility="file.csv", or keep the rows of one moment'
 _COMPASS = {"x": {"e": 1, "w": -1}, "y": {"n": 1, "s": -1}}
 _EARTH_RADIUS_M, _ECCENTRICITY_SQUARED = 6_378_137.0, 6.694_379_990_14e-3  # WGS 84
 _MAX_PROJECTED_M = 1e5  # a flat map is 4 m short at this distance
@@ -27,18 +28,18 @@ _MAX_PROJECTED_M = 1e5  # a flat map is 4 m short at this distance
 class _Line(NamedTuple):
     number: int
     cells: dict[str, str]  # by the column's role
+    device: str  # its id, if a column gives one
+    moment: list[str]  # its time, step or frame, if columns give them
 
 
 def load_layout(path: FilePath) -> Layout:
     """Read a CSV or .xlsx table with one device a row: `lte`, `d2d`, `ap` or the origin, `bs`."""
     with naming(path):
-        try:  # a title may read like a header in other spellings, so our own go first
-            sheet, *other_sheets = find_tables(path, _is_own_header, _WANTED)
-        except NoHeader:
-            sheet, *other_sheets = find_tables(path, _is_header, _WANTED)
+        sheet, *other_sheets = _find_tables(path)
         table = _DeviceTable(sheet)
         layout = table.layout()
     notes = [f"read the sheet {sheet.name!r}, not {other.name!r}" for other in other_sheets]
+    notes += table.doubts
     if table.unused:
         notes.append(
             f"not used: {', '.join(table.unused)}; a layout is positions on the ground at one "
@@ -49,6 +50,14 @@ def load_layout(path: FilePath) -> Layout:
     rx_xy_m = np.vstack([np.zeros((n_lte, 2)), layout.d2d_rx_xy_m])
     physics.warn([*notes, *physics.doubt_positions(tx_xy_m, rx_xy_m, n_lte)], path)
     return layout
+
+
+def _find_tables(path: FilePath) -> list[Spreadsheet]:
+    with suppress(NoHeader):  # a title may read like a header in other spellings, so ours go first
+        return find_tables(path, _is_own_header, _WANTED)
+    if other_format(path) == FCD_XML:
+        raise ValueError(f"this is {FCD_XML}, not a layout; give it as mobility=")
+    return find_tables(path, _is_header, _WANTED)
 
 
 def _is_own_header(cells: list[str]) -> bool:
@@ -72,15 +81,17 @@ class _DeviceTable:
             role: alike[0] if role == "pair" else columns.only_one(alike)
             for role, alike in found.items()
         }
+        self._ids = columns.find_ids(sheet.header)[:1]
+        self._times = [
+            place for place, title in enumerate(sheet.header) if columns.names_moments(title)
+        ]
         self._units = {role: column.unit for role, column in self._columns.items()}
         self.unused: dict[str, None] = {}  # titles, in order
         lines = self._device_lines(sheet, chain(first_rows, rows))
         self._lines = list(islice(lines, _MAX_ROWS + 1))
+        self.doubts = self._check_ids()
         if len(self._lines) > _MAX_ROWS:
-            raise ValueError(
-                f"the file has more rows than the limit of {_MAX_ROWS:,}; "
-                "if it is a trace over time, keep one moment"
-            )
+            raise ValueError(f"the file has more rows than the limit of {_MAX_ROWS:,}; {_IF_TRACE}")
         values = (line.cells[role] for line in self._lines for role in (*_POSITION, *_RECEIVER))
         self._decimal_mark = sheet.decimal_mark(_split_suffix(text)[0] for text in values)
         self._in_degrees: bool | None = None  # known after the first coordinate
@@ -115,7 +126,11 @@ class _DeviceTable:
         }
         for number, row in rows:
             cells = {role: row[column.place] for role, column in self._columns.items()}
-            line = _Line(number, dict.fromkeys(("pair", *_RECEIVER), "") | cells)
+            device = "".join(row[column.place] for column in self._ids)
+            moment = [row[place] for place in self._times]
+            line = _Line(
+                number, dict.fromkeys(("kind", "pair", *_RECEIVER), "") | cells, device, moment
+            )
             cells.pop("pair", None)
             titles = (self._columns[role].title for role in cells)
             is_header = [*map(columns.key, titles)] == [*map(columns.key, cells.values())]
@@ -125,6 +140,27 @@ class _DeviceTable:
                 sheet.refuse_overflow(number, row)
                 self.unused |= {title: None for place, title in meaningful.items() if row[place]}
                 yield line
+
+    def _check_ids(self) -> list[str]:
+        """A device on rows of different moments is an error, and on any other two a doubt."""
+        are_ids = any(columns.key(column.title).endswith("id") for column in self._ids)
+        has_several_ids = len({line.device for line in self._lines}) > 1
+        first_lines: dict[tuple[str, ...], _Line] = {}
+        doubts = []
+        for line in self._lines:
+            names = (line.device, line.cells["kind"], line.cells["pair"])
+            first = first_lines.setdefault(names, line)
+            if first is line:
+                continue
+            # Without a number, a name such as "phone" may be that of many devices.
+            has_id = columns.number_in(line.device) or (are_ids and not _is_blank(line.device))
+            rows = f"rows {first.number} and {line.number}"
+            is_named = has_id or any(map(columns.number_in, names))
+            if first.moment != line.moment and (is_named or not _is_blank(line.cells["pair"])):
+                raise ValueError(f"{rows} are one device at two times; {_IF_TRACE}")
+            if has_id and has_several_ids:
+                doubts.append(f"{rows} have one id, but count as two devices; {_IF_TRACE}")
+        return doubts[:1]
 
     def _read_units(self, line: _Line) -> None:
         for role in self._columns.keys() & {*_POSITION, *_RECEIVER}:
@@ -160,8 +196,9 @@ class _DeviceTable:
         """The rows of each pair's transmitter and receiver, which are usually one row."""
         pairs = [(line, line) for line in lines["d2d"]]
         receivers = list(lines["d2d_rx"])
+        labels = _pair_labels(lines["d2d_tx"], receivers)
         for line in lines["d2d_tx"]:
-            own = next((rx for rx in receivers if _pair_label(rx) == _pair_label(line)), None)
+            own = next((rx for rx in receivers if labels[rx.number] == labels[line.number]), None)
             if own is None:
                 raise ValueError(f"row {line.number}: this transmitter has no d2d_rx row")
             receivers.remove(own)
@@ -173,7 +210,7 @@ class _DeviceTable:
     def _refuse_receiver(self, line: _Line, origin: np.ndarray | None) -> None:
         """A receiver other than the base station means a wrong kind or shifted columns."""
         for axis, role in enumerate(_RECEIVER):
-            if line.cells[role].casefold() not in _BLANKS:
+            if not _is_blank(line.cells[role]):
                 with self._at(line, role):
                     base_station = 0 if origin is None else origin[axis]
                     if self._coordinate(line, role) not in (0, base_station):
@@ -245,15 +282,24 @@ class _DeviceTable:
             raise ValueError(f"row {line.number}, column {title}: {error}") from None
 
 
+def _is_blank(text: str) -> bool:
+    return text.casefold() in _BLANKS
+
+
 def _split_suffix(text: str) -> tuple[str, str]:
     """`12.5 km` as its number and its unit."""
     match = re.fullmatch(r"(.*[0-9]) ?([a-zA-Z° ]{1,12})", text)
     return (match[1], match[2]) if match else (text, "")
 
 
-def _pair_label(line: _Line) -> str:
-    """What ties a d2d_rx row to its d2d_tx row. Rows that have none pair up in order."""
-    return line.cells["pair"] or columns.number_in(line.cells["kind"])
+def _pair_labels(transmitters: list[_Line], receivers: list[_Line]) -> dict[int, str]:
+    """By row, what ties a d2d_rx row to its d2d_tx row. Rows that have nothing pair up in order."""
+    lines = [*transmitters, *receivers]
+    labels = [line.cells["pair"] or columns.number_in(line.cells["kind"]) for line in lines]
+    users = [columns.user_of(line.device) for line in lines]
+    if not any(labels) and sorted(users[: len(transmitters)]) == sorted(users[len(transmitters) :]):
+        labels = users
+    return {line.number: label for line, label in zip(lines, labels, strict=True)}
 
 
 def _project_m(lon_lat: np.ndarray, origin: np.ndarray | None) -> np.ndarray:

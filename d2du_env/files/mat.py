@@ -14,7 +14,7 @@ from typing import BinaryIO
 
 import numpy as np
 
-from d2du_env.files.common import StoredArray, check_size, collect, refusing, unreadable
+from d2du_env.files.common import StoredArray, as_complex, check_size, collect, refusing, unreadable
 
 _DAMAGED = "the file is damaged or cut short"
 _BYTE_ORDERS = {b"\x00\x01IM": "<", b"\x01\x00MI": ">"}  # by the end of the file's header
@@ -168,7 +168,7 @@ def _numbers(
         parts.append(np.frombuffer(stream.read(n_bytes), dtype, math.prod(shape)))
     is_field = "." in name  # other fields may follow
     stream.finish(_TAG_BYTES + variable_bytes if is_field else stream.position + _TAG_BYTES)
-    values = parts[0] + 1j * parts[1] if kind == "complex" else parts[0]
+    values = as_complex(*parts) if kind == "complex" else parts[0]
     return values.reshape(shape, order="F")
 
 

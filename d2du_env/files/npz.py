@@ -38,7 +38,7 @@ def list_npz(file: BinaryIO, max_bytes: int) -> dict[str, StoredArray]:
 def describe_npy(
     name: str, open_stream: Callable[[], AbstractContextManager[IO[bytes]]], n_bytes: int
 ) -> StoredArray:
-    with refusing(_DAMAGED, *_ERRORS), open_stream() as stream:
+    with refusing(_DAMAGED, *_ERRORS), common.ignoring_advice(), open_stream() as stream:
         head = io.BytesIO(stream.read(_MAX_HEADER_BYTES))
         is_first_version = npy.read_magic(head) == (1, 0)
         read_header = npy.read_array_header_1_0 if is_first_version else npy.read_array_header_2_0
@@ -48,7 +48,7 @@ def describe_npy(
     common.check_size(name, shape, dtype, n_bytes - head.tell())
 
     def read() -> np.ndarray:
-        with refusing(_DAMAGED, *_ERRORS), open_stream() as stream:
+        with refusing(_DAMAGED, *_ERRORS), common.ignoring_advice(), open_stream() as stream:
             return npy.read_array(stream, allow_pickle=False)
 
     return StoredArray(shape, _KINDS.get(dtype.kind, "object"), read)

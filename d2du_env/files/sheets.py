@@ -4,7 +4,6 @@ import csv
 import io
 import re
 import unicodedata
-import warnings
 from collections.abc import Callable, Iterable, Iterator
 from itertools import islice
 from pathlib import Path
@@ -14,6 +13,7 @@ from d2du_env.files.common import (
     MAX_TEXT_BYTES,
     ZIP_ERRORS,
     FilePath,
+    ignoring_advice,
     open_zip,
     other_format,
     read_text,
@@ -174,8 +174,7 @@ def _workbook_sheets(path: FilePath) -> list[Spreadsheet]:
         raise ValueError(f"too large: the limit is {MAX_WORKBOOK_BYTES:,} bytes")
     file = io.BytesIO(Path(path).read_bytes())
     open_zip(file, MAX_WORKBOOK_BYTES, _NOT_XLSX)
-    with refusing(_NOT_XLSX, *_WORKBOOK_ERRORS), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", module="openpyxl")  # about styles that it would not save
+    with refusing(_NOT_XLSX, *_WORKBOOK_ERRORS), ignoring_advice():
         sheets = load_workbook(file, read_only=True, data_only=True, keep_links=False).worksheets
     visible = [sheet for sheet in sheets if sheet.sheet_state == "visible"]
     return [Spreadsheet([], _workbook_records(sheet), name=sheet.title) for sheet in visible]
@@ -184,10 +183,13 @@ def _workbook_sheets(path: FilePath) -> list[Spreadsheet]:
 def _workbook_records(sheet: Any) -> _Records:
     # Some programs record a wrong size for a sheet, so we give our own.
     rows = sheet.iter_rows(1, _MAX_WORKBOOK_ROWS, 1, _MAX_WORKBOOK_COLUMNS, values_only=True)
-    with refusing(_NOT_XLSX, *_WORKBOOK_ERRORS):
-        for number, row in enumerate(rows, 1):
-            if row.count(None) < len(row):
-                yield number, [_cell_text(value) for value in row]
+    filled = ((number, row) for number, row in enumerate(rows, 1) if row.count(None) < len(row))
+    while True:
+        with refusing(_NOT_XLSX, *_WORKBOOK_ERRORS), ignoring_advice():
+            number, row = next(filled, (0, None))
+        if row is None:
+            return
+        yield number, [_cell_text(value) for value in row]
 
 
 def _cell_text(value: object) -> str:

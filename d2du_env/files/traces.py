@@ -1,15 +1,15 @@
 """Where devices are over time: a table of time, id, x and y, or SUMO's FCD output."""
 
 from array import array
-from collections.abc import Iterable, Iterator
-from itertools import islice, pairwise
+from collections.abc import Collection, Iterator
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
 
 from d2du_env.files import columns, physics
 from d2du_env.files.columns import DEGREES, METRES, SECONDS, Column
-from d2du_env.files.common import FilePath, naming, other_format
+from d2du_env.files.common import FCD_XML, FilePath, naming, other_format
 from d2du_env.files.sheets import Spreadsheet, find_tables, parse_number
 from d2du_env.radio import limits
 from d2du_env.radio.arrays import freeze
@@ -34,7 +34,7 @@ def load_trace(path: FilePath) -> Trace:
     """Read a CSV or .xlsx table of time, id, x and y, or SUMO's FCD output as XML or CSV."""
     samples, notes = _Samples(), []
     with naming(path):
-        if other_format(path) == "XML":
+        if other_format(path) in (FCD_XML, "XML"):
             from d2du_env.files.fcd import read_fcd  # slow to import
 
             read_fcd(path, samples.add)
@@ -199,11 +199,10 @@ def _scales(time: Column, x: Column, y: Column) -> tuple[float, float, float]:
     )
 
 
-def _doubt_kinds(labels: Iterable[str]) -> list[str]:
+def _doubt_kinds(labels: Collection[str]) -> list[str]:
     """Order alone makes a device an LTE user or a pair, so labels must not say otherwise."""
-    kinds = [kind for label in labels if (kind := columns.kind_of(label))]
-    is_misordered = any(first != "lte" and second == "lte" for first, second in pairwise(kinds))
-    if is_misordered or {*kinds} & {"bs", "ap", "d2d_rx"}:
+    kinds = {columns.kind_of(label) for label in labels}
+    if kinds & {"bs", "ap", "d2d_rx"} or columns.has_lte_after_pair(labels):
         return [
             "the kinds of device are not used: every id is a transmitter, and the first to appear "
             "are the LTE users; put those first, and leave out receivers and stations"

@@ -47,8 +47,9 @@ def frozen_array(
     ):
         expected = ", ".join("any" if length is None else str(length) for length in shape)
         raise ValueError(f"{name} must have shape ({expected}), got {array.shape}")
-    if array.size and not (low <= array.min() and array.max() <= high):
-        raise ValueError(_first_bad_value(name, array, low, high))
+    # In float32, the limits themselves would overflow or round to 0.
+    if array.size and not (low <= float(array.min()) and float(array.max()) <= high):
+        raise ValueError(_first_bad_value(name, array, np.float64(low), np.float64(high)))
     # Sharing what nobody can write to keeps a large channel tensor in memory once.
     shareable = array.flags.owndata and array.flags.c_contiguous and not array.flags.writeable
     if not (shareable and array.dtype == np.float64):

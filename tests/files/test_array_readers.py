@@ -180,6 +180,28 @@ def test_a_v73_file_from_matlab_itself_reads_like_its_v7_twin():
         np.testing.assert_array_equal(arrays["testdouble"].read(), expected, strict=True)
 
 
+def test_a_file_from_octave_itself_has_the_arrays_that_octave_shows():
+    """Octave 10 ran: G = [1 2 3; 4 5 6]; H = reshape(1:24, 2, 3, 4) * (1 + 2i); s.G = G;
+    none = []; note = 'abc'; thin = sparse(G); save -hdf5 octave.h5"""
+    with open_arrays(Path(__file__).parent / "samples/octave.h5") as arrays:
+        kinds = {name: array.kind for name, array in arrays.items() if array.kind != "real"}
+        assert kinds == {"H": "complex", "note": "text", "s": "struct", "thin": "sparse"}
+        assert (
+            arrays["G"].read().tolist() == arrays["s.G"].read().tolist() == [[1, 2, 3], [4, 5, 6]]
+        )
+        expected = np.arange(1, 25).reshape((2, 3, 4), order="F") * (1 + 2j)
+        np.testing.assert_array_equal(arrays["H"].read(), expected, strict=True)
+        assert (arrays["H"].shape, arrays["none"].shape) == ((2, 3, 4), (0, 0))
+
+
+@pytest.mark.filterwarnings("error")
+def test_an_npy_file_from_python_2_is_read_without_a_warning(tmp_path):
+    np.save(path := tmp_path / "G.npy", np.eye(2))
+    path.write_bytes(path.read_bytes().replace(b"(2, 2), }  ", b"(2L, 2L), }"))
+    with open_arrays(path) as arrays:
+        assert arrays["G"].read().tolist() == [[1, 0], [0, 1]]
+
+
 def numeric_arrays(loaded, prefix=""):
     for name, value in loaded.items():
         if type(value) is not np.ndarray or name.startswith("_"):

@@ -125,6 +125,12 @@ def test_a_structs_field_is_imported(d2du, suffix):
     assert_same_channels([load_instance("one.mat")], CELLS[:1])
 
 
+def test_octaves_variable_may_be_named_as_hdf5_tools_list_it(d2du):
+    path = write(Path("data.octave.mat"), {"G": GAIN})
+    d2du(f"import {path} --variable G/value --axes subchannel,tx,rx --unit power --out one.npz")
+    assert_same_channels([load_instance("one.npz")], CELLS[:1])
+
+
 def test_plain_hdf5_keeps_its_order_of_axes(d2du):
     with h5py.File("data.h5", "w") as file:
         file["input/G"] = GAIN
@@ -166,7 +172,6 @@ def test_a_table_may_hold_complex_gains_and_missing_links_but_no_gaps(d2du):
         ("60,90,91\n92,,93\n94,95,60", "row 2, column 2: it is empty"),
         ("a,60,90,91\nb,n/a,?,93\nc,94,95,60", "row 2, column 2: 'n/a' is not a number"),
         ("(60.5),(90.5)\n(92.5),(61.5)", "found no matrix of numbers; write them plainly"),
-        (",b,a\na,90,60\nb,61,92", "the rows and the columns name the users in different"),
         ("a,60,90,150\nb,92,61,153\nTotal,152,151,303", "row 3 holds totals"),
     ]:
         Path("G.csv").write_text(text)

@@ -114,6 +114,16 @@ def test_one_number_or_matrix_serves_every_subchannel_and_user(tmp_path, suffix)
 
 
 @we_read
+def test_single_precision_is_read_silently_and_checked_as_strictly(tmp_path, suffix):
+    cell = generate("small", 0)
+    singles = {name: np.float32(value) for name, value in vars(cell).items()}
+    loaded = load_instance(write(tmp_path / f"cell{suffix}", singles))
+    np.testing.assert_array_equal(loaded.received_mw, singles["received_mw"])
+    with pytest.raises(ValueError, match=r"noise_mw\[0\] is 0"):
+        load_instance(write(tmp_path / f"cell{suffix}", singles | {"noise_mw": np.float32(0)}))
+
+
+@we_read
 def test_a_file_may_stack_cells(tmp_path, suffix):
     cells = [generate(Scenario.preset("small", wifi_sensitivity=n), n) for n in range(3)]
     own = ["received_mw", "wifi_mw", "tx_xy_m", "rx_xy_m", "access_point_xy_m", "wifi_sensitivity"]

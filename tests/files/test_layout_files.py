@@ -39,6 +39,10 @@ SAME = {
     "units in brackets": CLEAN.replace(HEADER, "Kind,X (m),Y (m),Rx X [m],Rx Y [m]\n"),
     "no units": CLEAN.replace(HEADER, "type,x,y,rx_x,rx_y\n"),
     "transmitters named": CLEAN.replace(HEADER, "Node Type,txPosX,txPosY,x_rx,Receiver Y\n"),
+    "ends spelled out": CLEAN.replace(
+        HEADER, "kind,transmitter_x,transmitter_y,receiver_x,receiver_y\n"
+    ),
+    "users named": CLEAN.replace(HEADER, "kind,user_x,user_y,rx_x,rx_y\n"),
     "east and north": CLEAN.replace(HEADER, "role,Easting,Northing,dst_east,dst_north\n"),
     "row of units": CLEAN.replace(HEADER, "kind,x,y,rx_x,rx_y\n-,[m],(m),metres,m\n"),
     "units in the values": CLEAN.replace("140", "140 m").replace("-9", "-9m"),
@@ -135,6 +139,8 @@ def test_the_file_shows_its_decimal_mark(load, text, expected):
         (CLEAN.replace("rx_y_m", "X_M"), "two columns named x_m"),
         ("id,x,y\n1,5,5", "no column says what each device is"),
         (HEADER + "ap,1,2", "no lte or d2d row"),
+        ("$node_(0) set X_ 150.0\n$node_(0) set Y_ 93.9", "this is an ns-2 mobility trace"),
+        ('{"type": "FeatureCollection"}', "this is JSON"),
         ("", "no header row"),
         (bytes(range(256)), "no header row"),
         (b"PK\x03\x04", "no .xlsx workbook"),
@@ -172,6 +178,9 @@ def test_other_lengths_become_metres_and_pairs_need_no_kind(load, text):
         "kind,x,y\ntx1,10,0\ntx2,20,0\nrx2,21,0\nrx1,11,0",
         "node,x,y\nD2D_1_Tx,10,0\nD2D_2_Tx,20,0\nD2D_2_Rx,21,0\nD2D_1_Rx,11,0",
         "kind,x,y\ntx,10,0\ntx,20,0\nrx,11,0\nrx,21,0",
+        "kind,id,x,y\ntx,7,10,0\ntx,8,20,0\nrx,8,21,0\nrx,7,11,0",
+        "kind,name,x,y\ntx,Tx A,10,0\ntx,Tx B,20,0\nrx,Rx B,21,0\nrx,Rx A,11,0",
+        "kind,id,x,y\ntx,1,10,0\ntx,2,20,0\nrx,4,11,0\nrx,3,21,0",
     ],
 )
 def test_receivers_on_rows_of_their_own_find_their_transmitters(load, text):
@@ -202,6 +211,59 @@ def test_a_simulators_log_of_users_needs_no_kinds_and_its_other_columns_are_name
     with pytest.warns(UserWarning, match="not used: time_s, gnbX, gnb_y;"):
         layout = load("time_s,ue_id,ue_x,ue_y,gnbX,gnb_y\n0,1,30,40,5,5")
     assert layout == Layout(lte_xy_m=[[30, 40]])
+
+
+@pytest.mark.parametrize(
+    "header",
+    ["kind;vehicle_id;vehicle_x;vehicle_y", "kind;id;person_x;person_y", "kind;id;carX;carY"],
+)
+def test_a_traffic_simulators_column_names_are_known(load, header):
+    assert load(f"{header}\nlte;a;31.5;-12.0") == Layout(lte_xy_m=[[31.5, -12]])
+
+
+def test_a_devices_own_position_counts_before_its_vehicles(load):
+    with pytest.warns(UserWarning, match="not used: vehicle_x, vehicle_y;"):
+        assert load("kind,vehicle_x,vehicle_y,x,y\nlte,1,2,30,40") == Layout(lte_xy_m=[[30, 40]])
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "sec,ue_id,ue_x,ue_y\n0,1,40,-35\n0,2,80,-95\n1,1,43,-35\n1,2,83,-95",
+        "time_s,id,x_m,y_m\n0,a,40,-35\n0,b,80,-95\n1,a,43,-35",
+        "time_s,id,x_m,y_m\n0,a,40,-35\n1,a,43,-35",
+        "frame,kind,x,y\n0,lte1,40,-35\n1,lte1,43,-35",
+        "step,pair,x,y,rx_x,rx_y\n0,a,40,-35,45,-35\n1,a,43,-35,48,-35",
+        (Path(__file__).parent / "samples/sumo-fcd.csv").read_text(),
+        (Path(__file__).parent / "samples/sumo-fcd.xml").read_text(),
+    ],
+    ids=lambda text: text[:30],
+)
+def test_a_trace_is_not_read_as_a_crowd(load, text):
+    with pytest.raises(ValueError, match="give it as mobility="):
+        load(text)
+
+
+def test_a_repeated_id_with_no_time_is_doubted_but_a_repeated_name_is_not(load):
+    with pytest.warns(UserWarning, match="rows 2 and 4 have one id.*mobility="):
+        assert len(load("ue_id,ue_x,ue_y\n1,40,-35\n2,80,-95\n1,43,-35").lte_xy_m) == 3
+    assert len(load("kind,device,x,y\nlte,phone,40,-35\nlte,phone,80,-95").lte_xy_m) == 2
+    assert len(load("kind,id,x,y\nlte,1,40,-35\nap,1,80,-95").lte_xy_m) == 1
+
+
+def test_a_workbook_with_a_drop_down_list_is_read_without_a_warning(tmp_path):
+    book = openpyxl.Workbook()
+    for row in (["kind", "x", "y"], ["lte", 30, 40]):
+        book.active.append(row)
+    book.save(tmp_path / "plain.xlsx")
+    ending = b'<extLst><ext uri="{CCE6A557-97BC-4b89-ADB6-D9C93CAAB3DF}"/></extLst></worksheet>'
+    with (
+        zipfile.ZipFile(tmp_path / "plain.xlsx") as plain,
+        zipfile.ZipFile(tmp_path / "list.xlsx", "w") as with_list,
+    ):
+        for name in plain.namelist():
+            with_list.writestr(name, plain.read(name).replace(b"</worksheet>", ending))
+    assert load_layout(tmp_path / "list.xlsx") == Layout(lte_xy_m=[[30, 40]])
 
 
 def test_without_pairs_a_destination_is_no_receiver(load):

@@ -4,7 +4,7 @@ import h5py
 import numpy as np
 from scipy.io import savemat
 
-FORMATS = [".npz", ".mat", ".v73.mat"]
+FORMATS = [".npz", ".mat", ".v73.mat", ".octave.mat"]
 
 
 def write(path, arrays):
@@ -15,9 +15,31 @@ def write(path, arrays):
             _write_as_matlab(file, arrays)
         with path.open("r+b") as file:
             file.write(b"MATLAB 7.3 MAT-file".ljust(124) + b"\x00\x02IM")
+    elif path.name.endswith(".octave.mat"):
+        with h5py.File(path, "w") as file:
+            _write_as_octave(file, arrays)
     else:
         savemat(path, arrays, do_compression=True)
     return path
+
+
+def _write_as_octave(group, arrays):
+    """In the form of samples/octave.h5."""
+    for name, value in arrays.items():
+        variable = group.create_group(name)
+        variable.attrs["OCTAVE_NEW_FORMAT"] = np.uint8(1)
+        kind = {dict: "scalar struct", str: "sq_string"}.get(type(value), "matrix")
+        variable["type"] = np.bytes_(kind)
+        if isinstance(value, dict):
+            _write_as_octave(variable.create_group("value"), value)
+            continue
+        array = np.asarray(list(value.encode()) if isinstance(value, str) else value)
+        array = np.atleast_2d(array).T if array.ndim else array
+        if array.dtype.kind == "c":
+            array = np.rec.fromarrays([array.real, array.imag], names="real,imag")
+        if not array.size:
+            variable.attrs["OCTAVE_EMPTY_MATRIX"] = np.uint8(1)
+        variable["value"] = array if array.size else array.shape[::-1]
 
 
 def _write_as_matlab(group, arrays):
