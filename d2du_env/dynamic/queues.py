@@ -46,8 +46,11 @@ def delivered_bits(queues: Queues, user: int, carried_bits: float) -> float:
 
 
 @inline
-def serve(queues: Queues, user: int, carried_bits: float) -> tuple[int, int]:
-    """Send the oldest first. Returns the packets completed, and the sum of their delays."""
+def serve(queues: Queues, user: int, carried_bits: float) -> tuple[int, int, int]:
+    """Send the oldest first.
+
+    Returns the packets completed, the sum of their delays, and the delay of the newest.
+    """
     completed = left = completed_packets(queues, user, carried_bits)
     age, delay = queues.by_age.shape[1], 0
     while left:
@@ -60,7 +63,7 @@ def serve(queues: Queues, user: int, carried_bits: float) -> tuple[int, int]:
     queues.sent_bits[user] += carried_bits - completed * queues.packet_bits
     if queues.packets[user] == 0:
         queues.sent_bits[user] = 0.0
-    return completed, delay
+    return completed, delay, age + 1
 
 
 @inline

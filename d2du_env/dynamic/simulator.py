@@ -6,6 +6,7 @@ import numpy as np
 from gymnasium import spaces
 
 from d2du_env.dynamic import observation
+from d2du_env.dynamic.idle import idle_settings
 from d2du_env.dynamic.settings import (
     DEFAULT_SCENARIO,
     DYNAMIC_ID,
@@ -54,6 +55,9 @@ class DynamicSimulator(Simulator):
 
     def check_size(self, n_episodes: int = 1) -> None:
         self.config.check_size(n_episodes)
+
+    def idle_settings(self) -> dict[str, str]:
+        return idle_settings(self.config)
 
     def start(self, rng: np.random.Generator) -> World:
         return World(self.config, rng)

@@ -32,6 +32,12 @@ class Transmissions(NamedTuple):
     illegal: np.ndarray  # [U] bool
     sinr: np.ndarray  # [U]
     delivered_bits: np.ndarray  # [U]
+    arrived_packets: np.ndarray  # [U]
+    delivered_packets: np.ndarray  # [U]
+    lost_packets: np.ndarray  # [U]
+    delay_ms: np.ndarray  # [U] summed over the packets delivered
+    age_ms: np.ndarray  # [U] age of information at the receiver, as the subframe ends
+    penalty_m: np.ndarray  # [U] its own part
     own_reward: np.ndarray  # [U]
     difference_reward: np.ndarray  # [U]
     heard_mw: np.ndarray  # [U, 1 + pairs] from each sender, at each distinct receiver
@@ -75,6 +81,12 @@ def new_transmissions(n_users: int, n_receivers: int, n_subchannels: int) -> Tra
         illegal=np.zeros(n_users, dtype=bool),
         sinr=np.zeros(n_users),
         delivered_bits=np.zeros(n_users),
+        arrived_packets=np.zeros(n_users, dtype=np.int64),
+        delivered_packets=np.zeros(n_users, dtype=np.int64),
+        lost_packets=np.zeros(n_users, dtype=np.int64),
+        delay_ms=np.zeros(n_users),
+        age_ms=np.zeros(n_users),
+        penalty_m=np.zeros(n_users),
         own_reward=np.zeros(n_users),
         difference_reward=np.zeros(n_users),
         heard_mw=np.zeros((n_users, n_receivers)),

@@ -17,7 +17,6 @@ from d2du_env.dynamic import totals
 from d2du_env.dynamic.cell import Span
 from d2du_env.dynamic.fading import power_mw
 from d2du_env.dynamic.queues import Queues
-from d2du_env.dynamic.settings import SUBFRAME_S
 from d2du_env.dynamic.state import Discs, Radio, Transmissions
 
 
@@ -43,10 +42,10 @@ def play(
     _pay_for_bits(radio, queues, sent)
     n_discs = _place_discs(radio, span.tx_xy_m[row], sent.subchannel, sent.level, discs)
     total_m = _charge_penalty(radio, discs, n_discs, sent)
-    _serve(radio, queues, sent, tally)
+    _serve(radio, queues, sent)
     reward = sent.own_reward.sum()
     totals.count_wifi(tally, span.channel[row], discs, n_discs)
-    totals.update(tally, radio, queues, reward, total_m)
+    totals.update(tally, radio, queues, sent, reward, total_m)
     return reward
 
 
@@ -146,9 +145,9 @@ def penalty_m(
 @routine
 def _charge_penalty(radio: Radio, discs: Discs, n_discs: int, sent: Transmissions) -> float:
     """Returns the penalty."""
-    total_m = 0.0
+    total_m = sent.penalty_m[:] = 0.0
     for disc, user in enumerate(discs.user[:n_discs]):
-        own_m = penalty.own_penalty_m(discs, discs.present, disc, NOBODY)
+        own_m = sent.penalty_m[user] = penalty.own_penalty_m(discs, discs.present, disc, NOBODY)
         marginal_m = penalty.marginal_penalty_m(discs, discs.present, disc)
         sent.own_reward[user] -= radio.wifi_sensitivity * own_m
         sent.difference_reward[user] -= radio.wifi_sensitivity * marginal_m
@@ -157,18 +156,14 @@ def _charge_penalty(radio: Radio, discs: Discs, n_discs: int, sent: Transmission
 
 
 @routine
-def _serve(radio: Radio, queues: Queues, sent: Transmissions, tally: totals.Tally) -> None:
+def _serve(radio: Radio, queues: Queues, sent: Transmissions) -> None:
     for user, subchannel in enumerate(sent.subchannel):
-        own = tally.users[user]
-        sent.delivered_bits[user] = 0.0
-        own.arrived += queues.by_age[user, 0]
-        if subchannel != NOTHING:
-            bits = carried_bits(radio, subchannel, sent.sinr[user])
-            sent.delivered_bits[user] = queueing.delivered_bits(queues, user, bits)
-            own.bits += sent.delivered_bits[user]
-            completed, delay = queueing.serve(queues, user, bits)
-            own.delivered += completed
-            own.delay_ms += delay
-            share = radio.power_share[sent.level[user]]
-            own.energy_mj += share * radio.full_power_mw[user] * SUBFRAME_S
-        own.lost += queueing.grow_older(queues, user)
+        sent.arrived_packets[user] = queues.by_age[user, 0]
+        bits = 0.0 if subchannel == NOTHING else carried_bits(radio, subchannel, sent.sinr[user])
+        sent.delivered_bits[user] = queueing.delivered_bits(queues, user, bits)
+        served = queueing.serve(queues, user, bits)
+        sent.delivered_packets[user], sent.delay_ms[user], newest_ms = served
+        sent.age_ms[user] += 1
+        if sent.delivered_bits[user] > 0:  # under full traffic, bits are made as they are sent
+            sent.age_ms[user] = 1 if queues.always_full else newest_ms
+        sent.lost_packets[user] = queueing.grow_older(queues, user)

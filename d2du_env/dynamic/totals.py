@@ -5,10 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from d2du_env.allocation.state import NOTHING
 from d2du_env.compiler import inline, routine
 from d2du_env.dynamic.queues import Queues
 from d2du_env.dynamic.settings import SUBFRAME_S
-from d2du_env.dynamic.state import Discs, Radio
+from d2du_env.dynamic.state import Discs, Radio, Transmissions
 
 TOTALS = (
     "subframe",
@@ -29,7 +30,7 @@ TOTALS = (
     "mean_penalty_m",
     "wifi_kept",
 )
-_PER_USER = ("arrived", "delivered", "lost", "bits", "delay_ms", "energy_mj")
+_PER_USER = ("arrived", "delivered", "lost", "bits", "delay_ms", "age_ms", "energy_mj")
 _USER_DTYPE = np.dtype((np.record, [(name, float) for name in _PER_USER]))
 _TOTALS_DTYPE = np.dtype((np.record, [(name, float) for name in TOTALS]))
 
@@ -81,9 +82,21 @@ def count_wifi(tally: Tally, channel: int, discs: Discs, n_discs: int) -> None:
 
 
 @routine
-def update(tally: Tally, radio: Radio, queues: Queues, reward: float, penalty_m: float) -> None:
-    """Take in one more subframe, whose counts are already in `tally.users`."""
+def update(
+    tally: Tally, radio: Radio, queues: Queues, sent: Transmissions, reward: float, penalty_m: float
+) -> None:
+    """Take in one more subframe."""
     totals, users = tally.totals.view(_TOTALS_DTYPE)[0], tally.users
+    for user, own in enumerate(users):
+        own.arrived += sent.arrived_packets[user]
+        own.delivered += sent.delivered_packets[user]
+        own.lost += sent.lost_packets[user]
+        own.bits += sent.delivered_bits[user]
+        own.delay_ms += sent.delay_ms[user]
+        own.age_ms += sent.age_ms[user]
+        if sent.subchannel[user] != NOTHING:
+            share = radio.power_share[sent.level[user]]
+            own.energy_mj += share * radio.full_power_mw[user] * SUBFRAME_S
     lte, d2d = users[: radio.n_lte], users[radio.n_lte :]
     totals.subframe += 1
     played = totals.subframe

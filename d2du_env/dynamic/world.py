@@ -6,7 +6,8 @@ from typing import Any
 import numba
 import numpy as np
 
-from d2du_env.dynamic import hindsight, observation, subframe, totals
+from d2du_env.allocation.state import NOTHING
+from d2du_env.dynamic import hindsight, observation, subframe, summaries, totals
 from d2du_env.dynamic.cell import MovingCell
 from d2du_env.dynamic.queues import Queues
 from d2du_env.dynamic.scene import DynamicScene, scene_of
@@ -18,6 +19,18 @@ from d2du_env.wifi import harm
 from d2du_env.wifi.duty_cycle import DutyCycle
 
 REWARDS = ("team", "own", "difference")
+_OF_THE_LAST_STEP = (
+    "subchannel",
+    "sinr",
+    "delivered_bits",
+    "arrived_packets",
+    "delivered_packets",
+    "lost_packets",
+    "age_ms",
+    "penalty_m",
+    "own_reward",
+    "difference_reward",
+)
 
 
 class World(Episode):
@@ -93,14 +106,28 @@ class World(Episode):
         return {"illegal_action": self.sent.illegal.copy(), "sinr": self.sent.sinr.copy()}
 
     def last_step(self) -> Arrays:
-        sent, radio = self.sent, self.radio
+        """`queued_bits` and `waiting_ms` are as the next subframe finds them, with its arrivals."""
+        sent, radio, by_age = self.sent, self.radio, self.queues.by_age
         power_mw = radio.full_power_mw * radio.power_share[sent.level]
-        return {
-            "sinr": sent.sinr.copy(),
-            "power_mw": np.where(sent.subchannel >= 0, power_mw, 0.0),
-            "delivered_bits": sent.delivered_bits.copy(),
+        positions_m = self.cell.positions_m(max(0, self.subframe - 1))
+        return {name: getattr(sent, name).copy() for name in _OF_THE_LAST_STEP} | {
+            "power_mw": np.where(sent.subchannel == NOTHING, 0.0, power_mw),
+            "unlicensed": sent.subchannel >= radio.n_licensed,
+            "illegal_action": sent.illegal.copy(),
+            "delay_ms": sent.delay_ms / np.maximum(1, sent.delivered_packets),
             "queued_bits": self.queued_bits,
+            "waiting_ms": ((by_age > 0) * np.arange(float(by_age.shape[1]))).max(axis=1),
+            "is_lte": np.arange(len(by_age)) < radio.n_lte,
+            "xy_m": positions_m[:, :2],
+            "rx_xy_m": positions_m[:, 2:],
         }
+
+    def summary(self) -> dict[str, Any]:
+        harms = {name: value for name, value in self.wifi_harm().items() if np.isscalar(value)}
+        return summaries.of_episode(self.tally, self.radio.n_lte, self.queues.always_full) | harms
+
+    def user_summary(self) -> Arrays:
+        return summaries.by_user(self.tally)
 
     def hidden_state(self) -> np.ndarray:
         """x and y of each user's transmitter and receiver, in cell radii."""

@@ -1,5 +1,7 @@
 """Cells and episodes, for the tests in this folder."""
 
+import warnings
+
 import numpy as np
 
 from d2du_env import D2DUDynamicEnv
@@ -41,7 +43,9 @@ def odd_settings(seed):
 
 
 def started(seed=0, **settings):
-    env = D2DUDynamicEnv(**settings)
+    with warnings.catch_warnings():  # odd settings leave some others with nothing to do
+        warnings.filterwarnings("ignore", ".* does nothing in ")
+        env = D2DUDynamicEnv(**settings)
     return env, *env.reset(seed=seed)
 
 
