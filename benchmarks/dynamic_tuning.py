@@ -12,7 +12,7 @@ from scipy.optimize import differential_evolution
 from d2du_agents import cell_seeds
 from d2du_agents.dynamic.local import Sensing
 from d2du_agents.dynamic.max_weight import MaxWeight
-from d2du_agents.dynamic.method import DynamicMethod, LocalMethod, mean_totals
+from d2du_agents.multi_agent.method import LocalMethod, MultiAgentMethod, mean_totals
 from d2du_env import D2DUDynamicEnv
 
 _CENTRAL = {
@@ -42,16 +42,16 @@ _STEPS = [
     ("dither", (0.6, 1.1, 2)),
 ]
 # The method, its ranges, and the search's cells and generations.
-SEARCHES: dict[str, tuple[DynamicMethod, dict[str, Any], int, int]] = {
+SEARCHES: dict[str, tuple[MultiAgentMethod, dict[str, Any], int, int]] = {
     "sensing": (Sensing(), _LOCAL, 16, 25),
     "max-weight": (MaxWeight(), _CENTRAL, 6, 4),
 }
 
 
-def mean_reward(method: DynamicMethod, n_cells: int, subframes: int, **settings: Any) -> float:
-    config = D2DUDynamicEnv(subframes=subframes, **settings).config
+def mean_reward(method: MultiAgentMethod, n_cells: int, subframes: int, **settings: Any) -> float:
+    env = D2DUDynamicEnv(subframes=subframes, **settings)
     seeds = cell_seeds("validation", n_cells)
-    totals = mean_totals(method.rule_for, config, seeds, is_local=isinstance(method, LocalMethod))
+    totals = mean_totals(method.rule_for, env, seeds, is_local=isinstance(method, LocalMethod))
     return totals["mean_reward"]
 
 
@@ -67,7 +67,7 @@ def sensing_for(n_cells: int, **settings: Any) -> Sensing:
 def main(name: str) -> None:
     start, ranges, n_cells, generations = SEARCHES[name]
 
-    def method(values: Any) -> DynamicMethod:
+    def method(values: Any) -> MultiAgentMethod:
         return start.replace(**dict(zip(ranges, values.round(2).tolist(), strict=True)))
 
     found = differential_evolution(

@@ -10,12 +10,15 @@ import gymnasium
 from d2du_env.allocation.actions import Action, describe_action, encode_action
 from d2du_env.allocation.feasibility import violations
 from d2du_env.allocation.scoring import Score, score
+from d2du_env.coexistence.access import Access
+from d2du_env.coexistence.saturated import saturated_coexistence
+from d2du_env.coexistence.settings import Hall
 from d2du_env.dynamic.observation import SUBCHANNEL_FEATURES, USER_FEATURES, named_features
 from d2du_env.dynamic.settings import Dynamics
 from d2du_env.envs.duty_cycle import D2DUDutyCycleEnv
 from d2du_env.envs.dynamic import D2DUDynamicEnv
 from d2du_env.envs.flat import FlatObservation
-from d2du_env.envs.multi_agent import make_unwrapped, register_simulator
+from d2du_env.envs.multi_agent import make_unwrapped, register_simulator, spec_of
 from d2du_env.envs.shortlist import Shortlist
 from d2du_env.envs.single import D2DUEnv
 from d2du_env.envs.vector import D2DUVectorEnv
@@ -37,6 +40,7 @@ from d2du_env.wifi.duty_cycle import DutyCycle
 __all__ = [
     "SUBCHANNEL_FEATURES",
     "USER_FEATURES",
+    "Access",
     "Action",
     "Bursty",
     "ChannelModel",
@@ -47,6 +51,7 @@ __all__ = [
     "DutyCycle",
     "Dynamics",
     "FlatObservation",
+    "Hall",
     "Instance",
     "Layout",
     "LinkGeometry",
@@ -66,6 +71,7 @@ __all__ = [
     "load_scenario",
     "named_features",
     "parallel_env",
+    "saturated_coexistence",
     "saturation_throughput",
     "save_instance",
     "save_scenario",
@@ -83,7 +89,7 @@ def parallel_env(
 
     if scenario is not None:
         settings["scenario"] = scenario
-    return D2DUParallelEnv(make_unwrapped(env, **settings))
+    return D2DUParallelEnv(make_unwrapped(spec_of(env), **settings))
 
 
 gymnasium.register(
@@ -102,3 +108,4 @@ gymnasium.register(
 register_simulator(
     "D2DU-Dynamic-v0", "d2du_env.dynamic.simulator:DynamicSimulator", "d2du_env:D2DUDynamicEnv"
 )
+register_simulator("D2DU-Coexistence-v0", "d2du_env.coexistence.simulator:CoexistenceSimulator")

@@ -6,8 +6,8 @@ import pandas as pd
 from PIL import Image
 
 import d2du_agents
-from d2du_agents.dynamic.agent import SHIPPED
 from d2du_agents.experiment.intervals import ratio
+from d2du_agents.problems import DYNAMIC
 from dynamic_tuning import sensing_for
 from results import Run, markdown, sample
 
@@ -102,7 +102,7 @@ def _other_settings(run: Run) -> str:
 
 
 def _training() -> str:
-    curves = pd.concat(map(pd.read_csv, sorted(SHIPPED.glob("seed-*/curves.csv"))))
+    curves = pd.concat(map(pd.read_csv, sorted(DYNAMIC.shipped.glob("seed-*/curves.csv"))))
     points = curves.groupby(level=0).mean().iloc[[0, 1, 2, 4, 8, 12]]
     columns = {
         "step": ",.0f",

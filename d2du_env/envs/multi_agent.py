@@ -1,6 +1,7 @@
 """Gymnasium's view of any simulator: all the users as one agent."""
 
 import importlib
+from collections.abc import Callable
 from typing import Any
 
 import gymnasium as gym
@@ -88,8 +89,10 @@ class MultiAgentEnv(EpisodeInPlay, JsonSpec, gym.Env[np.ndarray, np.ndarray]):
     """The action and the observation are the users' own, joined in user order.
 
     `user_rewards` holds what each user was paid in the last step, and `user_observations` what
-    each sees now. The other views are built on those.
+    each sees now. The other views are built on those. Reports record through `after_step`.
     """
+
+    after_step: Callable[["MultiAgentEnv", float], None] | None = None
 
     def __init__(
         self,
@@ -115,21 +118,26 @@ class MultiAgentEnv(EpisodeInPlay, JsonSpec, gym.Env[np.ndarray, np.ndarray]):
         super().reset(seed=seed)
         self._begin(self.simulator.start(self.np_random))
         self.user_rewards = np.zeros(self._n_users)
-        return self._observe(), self._info()
+        self.user_observations = self.parts.observations(self.episode)
+        return self.user_observations.flatten(), self._info()
 
     def step(self, action: Any) -> tuple[np.ndarray, float, bool, bool, dict[str, Any]]:
+        reward = self.advance(action)
+        return self.user_observations.flatten(), reward, False, self.episode.is_over, self._info()
+
+    def advance(self, action: Any) -> float:
+        """Not public: `step` for a caller that needs no info. Returns the reward."""
         episode = self.episode
         if episode.is_over:
             raise ResetNeeded("the episode has ended: call reset() before step()")
         episode.step(checked_user_actions(action, (self._n_users,), self.user_action_space))
         reward, self.user_rewards = self.parts.rewards(episode)
+        self.user_observations = self.parts.observations(episode)
+        if self.after_step is not None:
+            self.after_step(self, reward)
         if self.render_mode == "human":
             self.render()
-        return self._observe(), reward, False, episode.is_over, self._info()
-
-    def _observe(self) -> np.ndarray:
-        self.user_observations = self.parts.observations(self.episode)
-        return self.user_observations.flatten()
+        return reward
 
     def _info(self) -> dict[str, Any]:
         episode, mode = self.episode, self.parts.info
@@ -184,22 +192,27 @@ def spec_of(env_id: str) -> EnvSpec:
     return gym.registry[name]
 
 
-def make_unwrapped(env: str | EnvSpec, **settings: Any) -> MultiAgentEnv:
-    """For the views that serve each user apart, and so cannot go through Gymnasium's wrappers."""
-    spec = env if isinstance(env, EnvSpec) else spec_of(env)
-    create: Any = spec.entry_point
-    create = load_env_creator(create) if isinstance(create, str) else create
-    if isinstance(create, type) and not issubclass(create, MultiAgentEnv):
-        raise ValueError(f"{spec.id} has one agent, who decides for all; it has no view by user")
-    made = create(**spec.kwargs | settings)
-    while type(made) in (gym.wrappers.OrderEnforcing, gym.wrappers.PassiveEnvChecker):
-        made = made.env
-    if not isinstance(made, MultiAgentEnv) or spec.additional_wrappers or spec.max_episode_steps:
+def has_view_by_user(spec: EnvSpec) -> bool:
+    """Gymnasium's wrappers act on all users at once, so an id that may have some has none."""
+    create = _entry_point(spec)
+    is_ours = isinstance(create, type) and issubclass(create, MultiAgentEnv)
+    return is_ours and not (spec.additional_wrappers or spec.max_episode_steps)
+
+
+def make_unwrapped(spec: EnvSpec, **settings: Any) -> MultiAgentEnv:
+    """For the views that serve each user apart."""
+    if not has_view_by_user(spec):
+        ids = [name for name, one in gym.registry.items() if "simulator" in one.kwargs]
         raise ValueError(
-            f"{spec.id} has Gymnasium wrappers, which act on all users at once and so cannot be "
-            "kept in a view by user; use reward=, extra_features= and the settings in their place"
+            f"{spec.id} has no view by user; choose from: {', '.join(ids)}. An id of your own has "
+            "one if it is registered with their entry point, and with keywords but no wrappers"
         )
-    return made
+    return _entry_point(spec)(**spec.kwargs | settings)
+
+
+def _entry_point(spec: EnvSpec) -> Any:
+    named = spec.entry_point
+    return load_env_creator(named) if isinstance(named, str) else named
 
 
 def _as_text(scene: Any) -> str:

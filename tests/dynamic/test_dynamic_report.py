@@ -77,9 +77,10 @@ def test_the_command_sweeps_and_writes_a_page(tmp_path, capsys):
         "Wi-Fi kept",
     ):
         assert heading in page
+    assert "load = 0.5 does nothing" in page  # under full traffic, hence the daggers
     (axes,) = axes_of(tmp_path, "sweep-reward")
     for method in ("sensing", "random"):
-        assert points_of(axes, method)[1, 0] == pytest.approx(means[method])
+        assert points_of(axes, f"{method} †")[1, 0] == pytest.approx(means[method])
 
 
 def test_the_stored_report_keeps_its_cells_and_gains_one(tmp_path):

@@ -18,9 +18,10 @@ from d2du_agents import evaluate, make_policy, make_sb3_vec_env, solve, train
 from d2du_agents.cli.main import main
 from d2du_agents.dynamic.agent import Ppo
 from d2du_agents.dynamic.network import load_network, save_network
+from d2du_agents.dynamic.training import DynamicTraining
 from d2du_agents.experiment.stored import as_stored
 from d2du_agents.ppo.networks import Network
-from d2du_agents.training.dynamic import DynamicTraining
+from d2du_agents.problems import DYNAMIC
 from d2du_env import generate
 
 ID = "D2DU-Dynamic-v0"
@@ -129,7 +130,7 @@ def test_the_stored_run_trains_on_and_its_weights_play(tmp_path):
 def test_training_raises_the_reward_and_numpy_plays_as_torch_does():
     recipe = {"steps": 20_000, "rollout_cells": 4, "rollout_subframes": 25, "mix": True}
     recipe |= {"batch_size": 256, "validation_cells": 4}
-    training = DynamicTraining.from_settings(recipe, {"subframes": 40}, "cpu")
+    training = DynamicTraining.from_settings(DYNAMIC, recipe, {"subframes": 40}, "cpu")
     learner, steps, rollout = training.new_learner(0), 0, 0
 
     def network():
@@ -144,7 +145,7 @@ def test_training_raises_the_reward_and_numpy_plays_as_torch_does():
     env, observation, _ = started()
     rows = observation.reshape(20, -1)
     expected = learner.model.policy.get_distribution(torch.tensor(rows)).mode().numpy()
-    assert (Ppo(temperature=0).rule_of(network(), env.config, 0)(rows) == expected).all()
+    assert (Ppo(temperature=0).rule_of(network(), env.simulator, 0)(rows) == expected).all()
 
 
 def test_weights_of_another_kind_or_with_damage_are_named(finished, tmp_path):

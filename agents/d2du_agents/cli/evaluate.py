@@ -11,7 +11,7 @@ import tyro
 
 from d2du_agents.cli.flags import (
     CellFlags,
-    DynamicFlags,
+    env_flag,
     given,
     named_env,
     new_folder,
@@ -19,10 +19,12 @@ from d2du_agents.cli.flags import (
     parse,
     shown_as,
 )
+from d2du_agents.cli.multi_agent import cell_flags, methods_in_words, study_flags, with_groups
 from d2du_agents.experiment.shell import shell_words
+from d2du_agents.problems import ALLOCATION, PROBLEMS, Problem, problem_posed_by, resolved
 from d2du_env import DutyCycle
 from d2du_env.core import DEFAULT_ROUNDS
-from d2du_env.support import one_of
+from d2du_env.support import spec_of
 
 _TEXT_WIDTH = 92
 
@@ -53,9 +55,7 @@ class ReportFlags:
 
 @dataclass(frozen=True)
 class _ComparisonFlags:
-    env: Annotated[str, shown_as("ID")] = "D2DU-v0"
-    """D2DU-v0, D2DU-Shortlist-v0, D2DU-DutyCycle-v1 (or -v0) or D2DU-Dynamic-v0. Each has flags
-    of its own: name it before --help."""
+    env: Annotated[str, env_flag(PROBLEMS)] = ALLOCATION.id
     methods: Annotated[tuple[str, ...] | None, shown_as("[METHOD ...]")] = None
     """Names, perhaps with options, as in go:iterations=10000, or your own file.py:Class. By
     default the quicker ones, with the shipped agent unless --runs gives others."""
@@ -66,6 +66,8 @@ class _ComparisonFlags:
     """Your own agents: NAME=module:factory, NAME=file.py:factory or NAME=checkpoint.zip."""
     allow_pickle: bool = False
     """Load Stable-Baselines3 checkpoints. They can run any code, so trust their source."""
+    deterministic: Annotated[bool, tyro.conf.arg(help_behavior_hint="")] = True
+    """Let agents sample their actions, in place of taking the likeliest."""
     cells: Annotated[int | None, shown_as("INT")] = None
     """How many cells. By default 20, or all of --instances."""
     split: Literal["test", "validation"] = "test"
@@ -115,34 +117,31 @@ class _DutyCycleFlags(_ComparisonFlags):
     protocol: _ProtocolFlags = field(default_factory=_ProtocolFlags)
 
     def settings(self) -> dict[str, Any]:
-        return super().settings() | given(self.protocol)
+        return self.source.keywords() | given(self.protocol)
 
 
 @dataclass(frozen=True)
-class _DynamicFlags(_ComparisonFlags):
-    """Let every device decide for itself, print what each method delivers and write a report.
-
-    The methods are random, sensing, max-weight and ppo. The exit status is 1 if one failed."""
-
+class _MultiAgentFlags(_ComparisonFlags):
     rounds: tyro.conf.Suppress[int] = DEFAULT_ROUNDS
-    world: DynamicFlags = field(default_factory=DynamicFlags)
 
     def settings(self) -> dict[str, Any]:
-        return self.world.environment_arguments(self.source)
+        return self.source.keywords() | given(vars(self)["options"])
 
 
-_FLAGS: dict[str, type[_ComparisonFlags]] = {
-    "D2DU-v0": _SubframeFlags,
-    "D2DU-Shortlist-v0": _SubframeFlags,
-    "D2DU-DutyCycle-v0": _DutyCycleFlags,
-    "D2DU-DutyCycle-v1": _DutyCycleFlags,
-    "D2DU-Dynamic-v0": _DynamicFlags,
-}
+def _flags_of(problem: Problem) -> type[_ComparisonFlags]:
+    if not problem.is_multi_agent:
+        return {"subframe": _SubframeFlags, "duty cycle": _DutyCycleFlags}[problem.flags]
+    about = (
+        "Let every device decide for itself, print what each method delivers and write a report."
+        f"\n\n{methods_in_words(problem)} The exit status is 1 if one failed."
+    )
+    options = study_flags(resolved(problem.study))
+    return with_groups(_MultiAgentFlags, about, source=cell_flags(problem), options=options)
 
 
 def main(arguments: Sequence[str]) -> int:
-    env = one_of("environment", named_env(arguments), _FLAGS)
-    flags = parse(_FLAGS[env], "evaluate", arguments)
+    env = named_env(arguments)
+    flags = parse(_flags_of(problem_posed_by(spec_of(env))), "evaluate", arguments)
     # Imported here to keep --help quick.
     from d2du_agents.experiment.specs import parse_agents
     from d2du_agents.studies.evaluation import entrants_of, make_study
@@ -159,7 +158,7 @@ def main(arguments: Sequence[str]) -> int:
 def write_report(study: Any, entrants: Any, flags: ReportFlags, out: Path, words: list[str]) -> int:
     """Run the study, and print its tables and findings. Returns the exit status."""
     from d2du_agents.experiment.pipeline import run_study
-    from d2du_agents.report.document import report_files
+    from d2du_agents.report.document import mode_of_play, report_files
 
     if len(flags.sweep) == 1:
         raise ValueError("--sweep takes a setting and its values, as in --sweep n_d2d 10 22 34")
@@ -183,7 +182,8 @@ def write_report(study: Any, entrants: Any, flags: ReportFlags, out: Path, words
     for table in filter(lambda table: table.rows, document.tables):
         shown = table.narrowed() if entrants else table
         print(shown.text(), textwrap.fill(table.caption, _TEXT_WIDTH), sep="\n\n", end="\n\n")
-    for sentence in (*document.findings, *results.caveats):
+    mode = mode_of_play(results)
+    for sentence in (*document.findings, *results.caveats, *filter(None, [mode.strip()])):
         print("-", "\n  ".join(textwrap.wrap(sentence, _TEXT_WIDTH - 2, break_on_hyphens=False)))
     print(f"\nReport: {out / 'index.html'}")
     for failure in results.failures:

@@ -1,18 +1,20 @@
 """`d2du render`: write an episode as a GIF."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Literal
+from typing import Annotated, Any
 
 import gymnasium as gym
 import numpy as np
 import tyro
 
 import d2du_agents
-from d2du_agents.cli.flags import DynamicFlags, named_env, parse
+from d2du_agents.cli.flags import env_flag, named_env, parse
+from d2du_agents.cli.multi_agent import cell_flags, methods_in_words, with_groups
 from d2du_agents.cli.solve import OneCellFlags
-from d2du_env.core import DEFAULT_ROUNDS, DYNAMIC_ID
+from d2du_agents.problems import ALLOCATION, PROBLEMS, Problem, problem_named
+from d2du_env.core import DEFAULT_ROUNDS
 from d2du_env.support import atomic_write, whole_number
 
 MAX_FRAMES = 2_000  # each takes 0.6 MB until the file is written
@@ -25,8 +27,7 @@ class _RenderFlags(OneCellFlags):
 
     out: Path = Path("episode.gif")
     """The file to write."""
-    env: Literal["D2DU-v0", "D2DU-DutyCycle-v0", "D2DU-DutyCycle-v1", "D2DU-Dynamic-v0"] = "D2DU-v0"
-    """The environment. D2DU-Dynamic-v0 has flags of its own: name it before --help."""
+    env: Annotated[str, env_flag(PROBLEMS)] = ALLOCATION.id
     rounds: int = DEFAULT_ROUNDS
     """The most turns that each user has."""
     fps: int = 8
@@ -39,21 +40,36 @@ class _RenderFlags(OneCellFlags):
 
 
 @dataclass(frozen=True)
-class _DynamicRenderFlags(_RenderFlags):
-    """Write an episode as a GIF, with a frame for each subframe in which anyone sends."""
-
+class _MultiAgentFlags(_RenderFlags):
     method: str = "ppo"
-    """random, sensing, max-weight or ppo. Options follow a colon: max-weight:oracle=true."""
+    """A method's name. Options follow a colon: ppo:temperature=1."""
     rounds: tyro.conf.Suppress[int] = DEFAULT_ROUNDS
-    world: DynamicFlags = field(default_factory=DynamicFlags)
 
     def environment_arguments(self) -> dict[str, Any]:
-        return self.world.environment_arguments(self.cells)
+        return self.cells.keywords()
+
+
+@dataclass(frozen=True)
+class _DutyCycleFlags(_RenderFlags):
+    """Write an episode as a GIF, with a frame for each turn that is not a pass."""
+
+    def environment_arguments(self) -> dict[str, Any]:
+        return self.cells.keywords() | {"rounds": self.rounds}
+
+
+def _flags_of(problem: Problem) -> type[_RenderFlags]:
+    if not problem.is_multi_agent:
+        return {"subframe": _RenderFlags, "duty cycle": _DutyCycleFlags}[problem.flags]
+    about = (
+        "Write an episode as a GIF, with a frame for each step in which anyone sends.\n\n"
+        + methods_in_words(problem)
+    )
+    return with_groups(_MultiAgentFlags, about, cells=cell_flags(problem))
 
 
 def main(arguments: Sequence[str]) -> None:
-    is_dynamic = named_env(arguments) == DYNAMIC_ID
-    flags = parse(_DynamicRenderFlags if is_dynamic else _RenderFlags, "render", arguments)
+    problem = problem_named(named_env(arguments))
+    flags = parse(_flags_of(problem), "render", arguments)
     if flags.out.suffix.lower() != ".gif":
         raise ValueError(f"--out must end in .gif, got {flags.out}")
     flags.refuse_to_replace(flags.out)
@@ -76,7 +92,7 @@ def main(arguments: Sequence[str]) -> None:
         frames = _replay(env, flags.seed, actions, {moments[index] for index in kept})
         with atomic_write(flags.out, overwrite=flags.overwrite) as file:
             write_gif(file, frames, [frame_ms] * (len(kept) - 1) + [_LAST_FRAME_MS], last_frame)
-    outcome = "mean_reward" if is_dynamic else "objective"
+    outcome = "mean_reward" if problem.is_multi_agent else "objective"
     print(f"wrote {flags.out}: {len(kept)} frames, {outcome.replace('_', ' ')} {info[outcome]:.3f}")
 
 

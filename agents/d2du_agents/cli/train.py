@@ -10,27 +10,25 @@ import tyro
 
 from d2du_agents.cli.flags import (
     CellFlags,
-    DynamicFlags,
+    env_flag,
     given,
     named_env,
     optional_flags,
     parse,
     shown_as,
 )
-from d2du_agents.dynamic.recipe import DynamicRecipe
+from d2du_agents.cli.multi_agent import cell_flags, with_groups
 from d2du_agents.experiment.shell import shell_words
 from d2du_agents.ppo.recipe import Recipe
 from d2du_agents.ppo.runs import run_settings
-from d2du_env import DutyCycle, Dynamics, Scenario
-from d2du_env.core import DEFAULT_SCENARIO, DYNAMIC_ID, UNUSED_SETTINGS
+from d2du_agents.problems import PROBLEMS, Problem, resolved
 
 if TYPE_CHECKING:
     _RecipeFlags = object
-    _DynamicRecipeFlags = object
 else:
     _RecipeFlags = optional_flags(Recipe)
-    _DynamicRecipeFlags = optional_flags(DynamicRecipe)
 
+_TRAINABLE = [name for name, problem in PROBLEMS.items() if problem.training]
 _ALSO_SEED = tyro.conf.arg(aliases=["--seed"])
 
 
@@ -38,8 +36,7 @@ _ALSO_SEED = tyro.conf.arg(aliases=["--seed"])
 class _Flags:
     """Train a PPO agent, with checkpoints and TensorBoard curves."""
 
-    env: Annotated[str | None, shown_as("ID")] = None
-    """D2DU-v0, the default, or D2DU-Dynamic-v0. Each has its own flags: name it before --help."""
+    env: Annotated[str | None, env_flag(_TRAINABLE)] = None
     out: Annotated[Path | None, shown_as("FOLDER")] = None
     """A new folder for the run; by default one in runs/."""
     resume: bool = False
@@ -57,58 +54,42 @@ class _Flags:
 
     def settings(self) -> dict[str, Any]:
         """Those that the user gave."""
-        source = given(self.source)
-        return given(source.pop("settings")) | source | given(self.recipe)
+        return self.source.keywords() | given(self.recipe)
 
 
 @dataclass(frozen=True)
-class _DynamicFlags(_Flags):
-    """Train the network that all users share, with checkpoints and TensorBoard curves."""
-
-    recipe: _DynamicRecipeFlags = field(default_factory=_DynamicRecipeFlags)
-    world: DynamicFlags = field(default_factory=DynamicFlags)
+class _MultiAgentFlags(_Flags):
+    reward: Annotated[str | None, shown_as("KIND")] = None
+    """What each user is paid, by default the team's reward. Not every learner has the choice."""
 
     def settings(self) -> dict[str, Any]:
-        return super().settings() | self.world.settings()
+        return super().settings() | {"reward": self.reward}
+
+
+def _flags_of(problem: Problem | None) -> type[_Flags]:
+    if problem is None or not problem.is_multi_agent:
+        return _Flags
+    about = "Train the network that all users share, with checkpoints and TensorBoard curves."
+    recipe = optional_flags(resolved(problem.training).recipe_class)
+    return with_groups(_MultiAgentFlags, about, recipe=recipe, source=cell_flags(problem))
 
 
 def main(arguments: Sequence[str]) -> None:
-    flags = parse(
-        _DynamicFlags if named_env(arguments) == DYNAMIC_ID else _Flags, "train", arguments
-    )
+    flags = parse(_flags_of(PROBLEMS.get(named_env(arguments))), "train", arguments)
     from d2du_agents.training.run import files_among, quoted, run_folder, train_in  # slow to load
 
     run, settings = run_folder(flags.out, flags.resume), flags.settings()
     how = flags.env, flags.resume, flags.seeds, flags.device, flags.workers, flags.scheduler
     command, files = shell_words("d2du", "train", *arguments), files_among(settings)
     try:
-        train_in(run, *how, settings, command)
+        training = train_in(run, *how, settings, command)
     except KeyboardInterrupt:
         if run.exists():
             again = f"d2du train --resume --out {quoted(run)}{_as_flags(files)}"
             print(f"\nTo go on: {again}", file=sys.stderr)
         raise
-    stored = run_settings(run)
-    same = _as_flags(_same_cells(stored) | (files or stored["files"]))
+    same = _as_flags(training.evaluation_settings() | (files or run_settings(run)["files"]))
     print(f"To compare with the baselines: d2du evaluate --runs {quoted(run)}{same}")
-
-
-def _same_cells(stored: dict[str, Any]) -> dict[str, Any]:
-    """The settings of a run that `evaluate` would not assume."""
-    assumed: dict[str, Any] = {"scenario": Scenario()}
-    same = {"env": stored["env"]} if "env" in stored else {}
-    if is_dynamic := same.get("env") == DYNAMIC_ID:
-        standard = stored["cells"]["protocol"]["standard"]  # the backoff's defaults follow it
-        same |= {} if standard == DutyCycle().standard else {"standard": standard}
-        assumed = {"scenario": Scenario.preset(DEFAULT_SCENARIO), "dynamics": Dynamics()}
-        assumed["protocol"] = DutyCycle(standard=standard)
-    for group, defaults in assumed.items():
-        own, plain = stored["cells"].get(group, {}), defaults.model_dump(mode="json")
-        same |= {name: value for name, value in own.items() if value != plain[name]}
-    if is_dynamic:
-        return {name: value for name, value in same.items() if name not in UNUSED_SETTINGS}
-    rounds = stored["recipe"].get("rounds", Recipe().rounds)
-    return same | ({} if rounds == Recipe().rounds else {"rounds": rounds})
 
 
 def _as_flags(values: dict[str, Any]) -> str:

@@ -1,32 +1,22 @@
 """`ppo`: every user plays the same trained network on its own observation."""
 
-from pathlib import Path
-from typing import Annotated
+from typing import Any, ClassVar
 
 import numpy as np
-from pydantic import Field
 
 from d2du_agents.dynamic import network as networks
-from d2du_agents.dynamic.method import LocalMethod, Rule, best_actions
+from d2du_agents.dynamic.actions import best_actions
+from d2du_agents.multi_agent.agent import SharedNetwork
+from d2du_agents.multi_agent.method import Rule
 from d2du_agents.ppo.networks import Network
-from d2du_agents.ppo.runs import weights_file
-from d2du_env.core import WorldConfig
-
-SHIPPED = Path(__file__).parent / "shipped"
 
 
-class Ppo(LocalMethod):
-    weights: Path | None = None
-    """A weights file, or a run's folder, whose first seed then plays. By default the shipped."""
-    temperature: Annotated[float, Field(ge=0, le=100)] = 0.0
-    """0 takes the likeliest action, and 1 samples as in training."""
+class Ppo(SharedNetwork):
+    load_network: ClassVar[Any] = staticmethod(networks.load_network)
 
-    def rule(self, config: WorldConfig, seed: int) -> Rule:
-        network = networks.load_network(weights_file(self.weights, SHIPPED))
-        return self.rule_of(network, config, seed)
-
-    def rule_of(self, network: Network, config: WorldConfig, seed: int) -> Rule:
+    def rule_of(self, network: Network, simulator: Any, seed: int) -> Rule:
         """Where the power levels are not those that it learned, it takes the nearest."""
+        config = simulator.config
         learned_db = np.array(network.settings["cells"]["dynamics"]["power_levels_db"])
         levels_db = np.array(config.dynamics.power_levels_db)
         nearest = abs(learned_db[:, None] - levels_db).argmin(axis=1)

@@ -70,13 +70,10 @@ class _Rollout(UserRows):
         self.action_values: list[np.ndarray] = []
 
     def step_wait(self) -> Any:
-        worlds, rows = (
-            [cell.world for cell in self.cells],
-            map(slice, self._starts, self._starts[1:]),
-        )
+        worlds = [cell.world for cell in self.cells]
         urgency = named_features(np.concatenate([one.observations for one in worlds]))["urgency"]
         weight = self._weight * (1 - self._urgency_share * (1 - urgency.ravel()))
-        played = zip(worlds, rows, strict=True)
+        played = zip(worlds, self._rows, strict=True)
         values = [one.step_in_hindsight(self._actions[own], weight[own]) for one, own in played]
         self.action_values.append(np.concatenate(values, dtype=np.float32))
         rewards = self.action_values[-1][np.arange(self.num_envs), self._actions]

@@ -1,13 +1,14 @@
 """`random` and `sensing`: rules by which each user decides alone."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 import numpy as np
 from pydantic import Field
 
-from d2du_agents.dynamic.method import LocalMethod, Rule, best_actions
+from d2du_agents.dynamic.actions import best_actions
+from d2du_agents.multi_agent.method import LocalMethod, Rule
 from d2du_env import named_features
-from d2du_env.core import DB_UNIT, RATE_UNIT, WorldConfig, radio_of
+from d2du_env.core import DB_UNIT, RATE_UNIT, radio_of
 
 _Share = Annotated[float, Field(ge=0, le=1)]
 
@@ -15,7 +16,8 @@ _Share = Annotated[float, Field(ge=0, le=1)]
 class RandomPlay(LocalMethod):
     """Any action in the user's mask, silence included."""
 
-    def rule(self, config: WorldConfig, seed: int) -> Rule:
+    def rule(self, simulator: Any, seed: int) -> Rule:
+        config = simulator.config
         rng, n_levels = np.random.default_rng(seed), len(config.dynamics.power_levels_db)
 
         def choose(observations: np.ndarray) -> np.ndarray:
@@ -48,7 +50,8 @@ class Sensing(LocalMethod):
     power_price: float = 0.88
     """Charged for each 10 dB of power above the lowest level."""
 
-    def rule(self, config: WorldConfig, seed: int) -> Rule:
+    def rule(self, simulator: Any, seed: int) -> Rule:
+        config = simulator.config
         radio, levels_db = radio_of(config), np.array(config.dynamics.power_levels_db)
         rng, width = np.random.default_rng(seed), radio.symbols[:, None] / radio.bits_per_unit
         power_cost = self.power_price * (levels_db - levels_db.min()) / 10

@@ -12,7 +12,7 @@ from typing import Annotated, Literal, NamedTuple
 import numpy as np
 from pydantic import Field
 
-from d2du_agents.dynamic.method import DynamicMethod, Rule
+from d2du_agents.multi_agent.method import MultiAgentMethod, Rule
 from d2du_env import D2DUDynamicEnv
 from d2du_env.core import (
     NOTHING,
@@ -30,7 +30,7 @@ from d2du_env.core import (
 _FAIRNESS_SUBFRAMES = 50  # the time constant of proportional fairness's mean rate
 
 
-class MaxWeight(DynamicMethod):
+class MaxWeight(MultiAgentMethod):
     """The defaults come from `benchmarks/dynamic_tuning.py`."""
 
     oracle: bool = False
@@ -54,8 +54,6 @@ class MaxWeight(DynamicMethod):
         mean_bits = np.zeros(n_users)
 
         def choose(observations: np.ndarray) -> np.ndarray:
-            if len(observations) != n_users:
-                raise ValueError(f"max-weight schedules all {n_users} users of one cell at once")
             world, queued_bits = env.world, env.queued_bits
             if not world.subframe:
                 mean_bits[:] = radio.bits_per_unit

@@ -8,7 +8,7 @@ import numpy as np
 
 from d2du_agents.experiment.stored import digest
 from d2du_agents.seeds import cell_seeds
-from d2du_env import Instance, Scenario
+from d2du_env import Instance, Layout, Scenario
 from d2du_env.support import CellSource, Settings, one_of, seeded_rng, whole_number
 
 DEFAULT_CELLS = 20
@@ -69,6 +69,8 @@ class Cells:
     `settings` are an environment's other settings by argument, such as {"protocol": DutyCycle()}.
     """
 
+    instances: Sequence[Instance] = ()
+
     def __init__(
         self,
         count: int | None,
@@ -78,20 +80,25 @@ class Cells:
         instances: Any = None,
         **arguments: Any,
     ) -> None:
-        self.split = one_of("split", split, ("test", "validation"))
-        self.settings = dict(settings or {})
-        self.instances: Sequence[Instance] = ()
         # No environment serves two of the instances, so they may differ in size.
         first = instances[:1] if isinstance(instances, list | tuple) else instances
         source = CellSource(instances=first, **arguments)
-        self.scenario, self.layout = source.scenario, source.layout
-        if instances is None:
-            self.numbers = cell_seeds(split, DEFAULT_CELLS if count is None else count)
-        else:
+        if instances is not None:
             given = source.instances if first is instances else instances
             self.instances = [CellSource(instances=[one]).instances[0] for one in given]
-            count = len(given) if count is None else count
-            self.numbers = list(range(whole_number("cells", count, 1, len(given))))
+        self._set_up(count, split, {"scenario": source.scenario, **(settings or {})}, source.layout)
+
+    def _set_up(
+        self, count: int | None, split: str, groups: Mapping[str, Any], layout: Layout | None
+    ) -> None:
+        self.split = one_of("split", split, ("test", "validation"))
+        self.settings = dict(groups)
+        self.scenario, self.layout = self.settings.pop("scenario"), layout
+        if n_given := len(self.instances):
+            count = n_given if count is None else count
+            self.numbers = list(range(whole_number("cells", count, 1, n_given)))
+        else:
+            self.numbers = cell_seeds(split, DEFAULT_CELLS if count is None else count)
         self._groups = {"scenario": self.scenario or Scenario(), **self.settings}
         self._group_of = {
             name: group for group in self._groups.values() for name in type(group).model_fields
@@ -108,7 +115,7 @@ class Cells:
         one_of("setting to sweep", name, [one for one in self._group_of if one != "path_loss"])
         if self.scenario is None and name != SENSITIVITY:
             raise ValueError(f"instances are whole cells: only {SENSITIVITY} can be swept on them")
-        if np.ndim(values) != 1 or not len(values):
+        if not (isinstance(values, list | tuple) or np.ndim(values) == 1) or not len(values):
             raise ValueError(f"a sweep of {name} needs a list of values, got {values!r}")
         cases = []
         for value in values:
@@ -148,7 +155,8 @@ class Cells:
         identity: dict[str, Any] = {**self._groups, "split": self.split}
         if self.layout is not None:
             identity["layout"] = fingerprint(self.layout)
-        if self.scenario.path_loss is not None:  # its name does not say what it computes
+        # Its name does not say what it computes.
+        if getattr(self.scenario, "path_loss", None) is not None:
             loss_db = self.scenario.path_loss(np.geomspace(1, 2 * self.scenario.cell_radius_m, 64))
             identity["path_loss_values"] = digest(np.round(loss_db, 6).tobytes())
         return identity

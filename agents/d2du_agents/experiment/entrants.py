@@ -15,9 +15,9 @@ from d2du_agents.experiment.folder import Result
 from d2du_agents.experiment.outside import OutsideAgent, Snapshot, outside_agent, source_digest
 from d2du_agents.experiment.specs import named_method, split_options
 from d2du_agents.method import Method
-from d2du_agents.methods import METHODS, configured
-from d2du_agents.ppo.networks import load_network
+from d2du_agents.methods import configured
 from d2du_agents.ppo.runs import (
+    CURVES,
     FIRST_SHIPPED,
     SHIPPED,
     TrainedAgent,
@@ -26,6 +26,7 @@ from d2du_agents.ppo.runs import (
     trained_agents,
     weights_file,
 )
+from d2du_agents.problems import Problem, resolved
 from d2du_env.support import one_of
 
 BOUND = "upper bound"
@@ -35,21 +36,12 @@ MAX_NAME_LENGTH = 300
 Kind = Literal["classical", "agent", "untrained", "reference"]
 
 
-class Catalogue(NamedTuple):
-    """The methods of one family of environments."""
-
-    names: Sequence[str] = METHODS
-    configured: Callable[[Any, dict[str, Any]], Any] = configured
-    shipped: Path = SHIPPED
-    load_network: Callable[[Path], object] = load_network
-
-
 @dataclass(frozen=True)
 class Solver:
     """A method's name, a `file.py:Class` or a user's `Method`, with its options."""
 
     method: str | Method
-    catalogue: Catalogue
+    problem: Problem
     options: Mapping[str, Any] = field(default_factory=dict)
     weights: Snapshot | None = None
     folder: Path = field(default_factory=Path.cwd)
@@ -59,7 +51,7 @@ class Solver:
 
     @property
     def is_ours(self) -> bool:
-        return self.method in self.catalogue.names
+        return isinstance(self.method, str) and self.method in self.problem.methods
 
     @property
     def identity(self) -> dict[str, Any]:
@@ -75,10 +67,10 @@ class Solver:
         if self.weights is not None:
             options["weights"] = self.weights.on_disk()
             # Names a bad file, and fills the cache before any timing.
-            self.catalogue.load_network(options["weights"])
+            resolved(self.problem.load_network)(options["weights"])
         if isinstance(method, str):
             method = named_method(method, options, self.folder)
-        return self.catalogue.configured(method, options)
+        return configured(method, options, self.problem)
 
     def start(self, make_env: Callable[..., gym.Env], seed: int) -> tuple[gym.Env, Any]:
         """A new environment and a policy for it."""
@@ -108,6 +100,8 @@ class Entrant:
     variant: Mapping[str, Any] = field(default_factory=dict)  # keywords for `Study.measure`
     first_shipped: Player | Reference | None = None  # what this row was in release 0.1
     note: str = ""
+    is_shipped: bool = False
+    curves: Snapshot | None = None  # the learning curves of its run
 
     @property
     def identity(self) -> dict[str, Any]:
@@ -122,15 +116,25 @@ class Entrant:
     def is_milp(self) -> bool:
         return isinstance(self.player, Solver) and self.player.method == "milp"
 
+    def sampling(self) -> "Entrant":
+        """If it is one of our networks, with its actions sampled as in training."""
+
+        def warmed(player: Any) -> Any:
+            if isinstance(player, Solver) and player.method == "ppo":
+                return replace(player, options={"temperature": 1, **player.options})
+            return player
+
+        return replace(self, player=warmed(self.player), first_shipped=warmed(self.first_shipped))
+
     def as_first_shipped(self) -> "Entrant":
         if self.first_shipped is None:
             return self
         note = f"it has the weights {FIRST_SHIPPED.name}, with which this report began"
-        return replace(self, player=self.first_shipped, note=note)
+        return replace(self, player=self.first_shipped, note=note, curves=None)
 
 
 def gather_entrants(
-    catalogue: Catalogue,
+    problem: Problem,
     methods: Sequence[str | Method],
     runs: Sequence[str | os.PathLike[str]] = (),
     agents: Mapping[str, Any] | None = None,
@@ -142,32 +146,37 @@ def gather_entrants(
             raise TypeError(f"{name} must be a list, such as [{given!r}]")
     if not isinstance(agents or {}, Mapping):
         raise TypeError("agents must be a dict from each agent's name to its factory")
-    entrants = [entrant for spec in methods for entrant in _method_entrants(catalogue, spec)]
-    entrants += _run_entrants(catalogue, [os.fspath(run) for run in runs])
+    entrants = [entrant for spec in methods for entrant in _method_entrants(problem, spec)]
+    entrants += _run_entrants(problem, [os.fspath(run) for run in runs])
     for name, agent in (agents or {}).items():
-        entrants.append(Entrant(name, "agent", outside_agent(agent, allow_pickle=allow_pickle)))
+        is_pooled = isinstance(agent, list | tuple)
+        if is_pooled and not agent:
+            raise ValueError(f"the list of {name!r} is empty; give an agent for each training seed")
+        for seed, own in enumerate(agent) if is_pooled else [(None, agent)]:
+            player = outside_agent(own, allow_pickle=allow_pickle)
+            entrants.append(Entrant(name, "agent", player, seed))
     check_names(entrants)
     return entrants
 
 
-def _method_entrants(catalogue: Catalogue, spec: str | Method) -> list[Entrant]:
+def _method_entrants(problem: Problem, spec: str | Method) -> list[Entrant]:
     if not isinstance(spec, str):
-        solver = Solver(spec, catalogue)
+        solver = Solver(spec, problem)
         listed = ",".join(f"{name}={value}" for name, value in _given_options(spec).items())
         return [Entrant(f"{type(spec).__name__}:{listed}".removesuffix(":"), "agent", solver)]
     name, options = split_options(spec)
-    if ":" in name and name.partition(":")[0] not in catalogue.names:
-        return [Entrant(spec, "agent", Solver(name, catalogue, options))]
-    if one_of("method", name, catalogue.names) != "ppo":
-        return [Entrant(spec, "classical", Solver(name, catalogue, options))]
+    if ":" in name and name.partition(":")[0] not in problem.methods:
+        return [Entrant(spec, "agent", Solver(name, problem, options))]
+    if one_of("method", name, problem.methods) != "ppo":
+        return [Entrant(spec, "classical", Solver(name, problem, options))]
     if "weights" not in options:
-        return _shipped(catalogue, spec, options, every_seed=False)
-    path = weights_file(Path(str(options.pop("weights"))), catalogue.shipped)
-    solver = Solver(name, catalogue, options, Snapshot.of(path))
+        return _shipped(problem, spec, options, every_seed=False)
+    path = weights_file(Path(str(options.pop("weights"))), problem.shipped)
+    solver = Solver(name, problem, options, Snapshot.of(path))
     return [Entrant(spec, "agent", solver, trained_on=_trained_on(path))]
 
 
-def _run_entrants(catalogue: Catalogue, specs: list[str]) -> list[Entrant]:
+def _run_entrants(problem: Problem, specs: list[str]) -> list[Entrant]:
     folders = [split_options(spec)[0] for spec in specs]
     short_names = Counter(Path(folder).resolve().name for folder in set(folders))
     entrants = []
@@ -176,46 +185,50 @@ def _run_entrants(catalogue: Catalogue, specs: list[str]) -> list[Entrant]:
         if "weights" in options:
             raise ValueError(f"{spec}: a run has its own weights; for a file, use ppo:weights=FILE")
         short = Path(folder).resolve().name
-        name = short if short_names[short] == 1 and short not in catalogue.names else folder
+        name = short if short_names[short] == 1 and short not in problem.methods else folder
         if folder == "shipped" or located(Path(folder)) != Path(folder):
             name = f"ppo-{folder}"
-        elif name in catalogue.names:
+        elif name in problem.methods:
             name = f"run {name}"
         name += spec.removeprefix(folder)
         if folder == "shipped":
-            entrants += _shipped(catalogue, name, options, every_seed=True)
+            entrants += _shipped(problem, name, options, every_seed=True)
             continue
         for agent in trained_agents(located(Path(folder))):
-            entrants += _networks(catalogue, name, agent, options, agent.seed)
+            entrants += _networks(problem, name, agent, options, agent.seed)
     return entrants
 
 
 def _shipped(
-    catalogue: Catalogue, name: str, options: dict[str, Any], *, every_seed: bool
+    problem: Problem, name: str, options: dict[str, Any], *, every_seed: bool
 ) -> list[Entrant]:
     def rows(run: Path) -> list[Entrant]:
         return [
-            entrant
+            replace(entrant, is_shipped=True)
             for agent in trained_agents(run)[: None if every_seed else 1]
             for entrant in _networks(
-                catalogue, name, agent, options, agent.seed if every_seed else None
+                problem, name, agent, options, agent.seed if every_seed else None
             )
         ]
 
-    if catalogue.shipped != SHIPPED:
-        return rows(catalogue.shipped)
+    if problem.shipped is None:
+        raise ValueError(f"{problem.id} ships no weights; train some, and name their run")
+    if problem.shipped != SHIPPED:
+        return rows(problem.shipped)
     first = {entrant.label: entrant.player for entrant in rows(FIRST_SHIPPED)}
     return [replace(entrant, first_shipped=first.get(entrant.label)) for entrant in rows(SHIPPED)]
 
 
 def _networks(
-    catalogue: Catalogue, name: str, agent: TrainedAgent, options: dict[str, Any], seed: int | None
+    problem: Problem, name: str, agent: TrainedAgent, options: dict[str, Any], seed: int | None
 ) -> list[Entrant]:
     """The trained network and, unless options make this an extra row, the untrained one."""
-    trained = Solver("ppo", catalogue, options, Snapshot.of(agent.weights))
-    entrants = [Entrant(name, "agent", trained, seed, _trained_on(agent.weights))]
+    trained = Solver("ppo", problem, options, Snapshot.of(agent.weights))
+    curves_file = agent.weights.with_name(CURVES)
+    curves = Snapshot.of(curves_file) if curves_file.is_file() else None
+    entrants = [Entrant(name, "agent", trained, seed, _trained_on(agent.weights), curves=curves)]
     if not options:
-        untrained = Solver("ppo", catalogue, {}, Snapshot.of(agent.untrained))
+        untrained = Solver("ppo", problem, {}, Snapshot.of(agent.untrained))
         entrants.append(Entrant(f"{name} untrained", "untrained", untrained, seed))
     return entrants
 

@@ -19,9 +19,15 @@ from gymnasium.wrappers import FilterObservation, FlattenObservation
 
 from d2du_agents.experiment.specs import imported
 from d2du_agents.experiment.stored import digest
-from d2du_env import D2DUDynamicEnv, FlatObservation, Shortlist
+from d2du_env import FlatObservation, Shortlist
+from d2du_env.support import MultiAgentEnv, joined_space
 
 MAX_FILE_BYTES = 2**30
+# A checkpoint names only its policy. A2C's and TRPO's play as PPO's, and DDPG's as TD3's.
+_ALGORITHMS = (
+    *("MaskablePPO", "RecurrentPPO", "PPO", "DQN", "QRDQN"),
+    *("SAC", "TQC", "CrossQ", "TD3", "ARS"),
+)
 _NORMALIZED = (
     "it was trained behind VecNormalize but plays raw observations here; if those were "
     "normalised, give a factory whose predict applies the statistics"
@@ -72,7 +78,9 @@ class OutsideAgent:
         if not isinstance(wanted, gym.Space):
             return env, policy
         actions = getattr(policy, "action_space", env.action_space)
-        if getattr(policy, "_last_original_obs", None) is not None:  # only VecNormalize sets it
+        if isinstance(actions, gym.Space):
+            actions.seed(seed)  # DQN explores by sampling it
+        if _was_normalized(policy):
             warnings.warn(_NORMALIZED, stacklevel=1)
 
         def fitting(env: gym.Env) -> gym.Env | None:
@@ -85,9 +93,14 @@ class OutsideAgent:
             other, policy = self._made_for(make_env(observation="channel"), seed)
             if view := fitting(other):
                 return view, policy
+        offered = f"{_shapes(env.observation_space)} and {_actions(env.action_space)}"
+        for rows in _views_by_user(env):
+            own = f"{_shapes(rows.observation_space)} and {_actions(rows.action_space)}"
+            offered = f"{own} for each user, or {offered} for all at once"
+            offered += "; if it was trained with extra_features, give the same here"
         raise ValueError(
-            f"it was made for {_shapes(wanted)} and {actions}, but these cells give "
-            f"{_shapes(env.observation_space)} and {env.action_space}"
+            f"it was made for {_shapes(wanted)} and {_actions(actions)}, but these cells give "
+            f"{offered}"
         )
 
     def _made_for(self, env: gym.Env, seed: int) -> tuple[gym.Env, Any]:
@@ -100,8 +113,8 @@ class OutsideAgent:
 
 def _views(env: gym.Env, wanted: gym.Space, actions: Any) -> Iterator[gym.Env]:
     """`env` behind each of the wrappers that an agent may have been trained with."""
-    if isinstance(env.unwrapped, D2DUDynamicEnv):
-        views = env, _UsersAsBatch(env)
+    if isinstance(env.unwrapped, MultiAgentEnv):
+        views = env, *_views_by_user(env)
         yield from (view for view in views if actions in (view.action_space, env.action_space))
         return
     bases, inner = [env], []
@@ -122,16 +135,43 @@ def _views(env: gym.Env, wanted: gym.Space, actions: Any) -> Iterator[gym.Env]:
                 yield FlatObservation(view, vector, mask, mask_dtype=entries[mask].dtype)
 
 
-class _UsersAsBatch(gym.ObservationWrapper):
+class UsersAsBatch(gym.ObservationWrapper):
     """For a policy that users share: the spaces are one user's, and each user is a row."""
 
-    def __init__(self, env: gym.Env) -> None:
+    def __init__(self, env: gym.Env, observation_space: gym.Space, n_rows: int) -> None:
         super().__init__(env)
-        self.observation_space = env.get_wrapper_attr("user_observation_space")
+        self.observation_space, self.n_rows = observation_space, n_rows
         self.action_space = env.get_wrapper_attr("user_action_space")
 
     def observation(self, observation: Any) -> Any:
-        return observation.reshape(-1, *self.observation_space.shape or ())
+        return observation.reshape(self.n_rows, -1)
+
+
+def _views_by_user(env: gym.Env) -> list[UsersAsBatch]:
+    """One, unless the environment has no users or a wrapper has mixed their entries."""
+    inner, joined = env.unwrapped, env.observation_space
+    if not isinstance(inner, MultiAgentEnv) or env.action_space != inner.action_space:
+        return []
+    n_users = len(inner.simulator.agent_names)
+    if not isinstance(joined, gym.spaces.Box) or len(joined.shape) != 1:
+        return []
+    width = joined.shape[0] // n_users
+    own = gym.spaces.Box(joined.low[:width], joined.high[:width])
+    return [UsersAsBatch(env, own, n_users)] if joined_space(own, n_users) == joined else []
+
+
+def _was_normalized(model: Any) -> bool:
+    if getattr(model, "_last_original_obs", None) is None:
+        return False
+    if not hasattr(model, "replay_buffer_class") or model.get_vec_normalize_env() is not None:
+        return True
+    # An off-policy model always keeps that observation, and a loaded one has lost its environment.
+    last = model._last_obs
+    return _first_row(last) not in model.observation_space
+
+
+def _first_row(batch: Any) -> Any:
+    return {name: rows[0] for name, rows in batch.items()} if isinstance(batch, dict) else batch[0]
 
 
 def outside_agent(source: Any, *, allow_pickle: bool) -> OutsideAgent:
@@ -140,10 +180,12 @@ def outside_agent(source: Any, *, allow_pickle: bool) -> OutsideAgent:
         if source.lower().endswith(".zip"):
             return _checkpoint_agent(source, allow_pickle)
         return _module_agent(source)
+    if not callable(source) and callable(getattr(source, "predict", None)):
+        return OutsideAgent(lambda env: source, {"model": type(source).__name__})
     if not callable(source):
         raise TypeError(
-            f"an agent is a function from an environment to a policy, got {source!r:.60}; "
-            "for a finished model, pass `lambda env: model`"
+            "an agent is a model with a predict method, or a function from an environment to "
+            f"one; got {source!r:.60}"
         )
     return OutsideAgent(source, {"factory": getattr(source, "__name__", type(source).__name__)})
 
@@ -176,7 +218,7 @@ def _checkpoint_agent(path: str, allow_pickle: bool) -> OutsideAgent:
     except ModuleNotFoundError:
         raise
     except Exception as error:
-        raise ValueError(f"{path} is not a PPO or MaskablePPO checkpoint: {error}") from error
+        raise ValueError(f"{path} is not a Stable-Baselines3 checkpoint: {error}") from error
     return OutsideAgent(lambda env: _load_checkpoint(checkpoint), {"file": checkpoint.digest})
 
 
@@ -186,16 +228,24 @@ def _load_checkpoint(checkpoint: Snapshot) -> Any:
         if sum(member.file_size for member in archive.infolist()) > 4 * MAX_FILE_BYTES:
             raise ValueError("it unpacks to more than 4 GiB")
         archive.getinfo("data")
-    from sb3_contrib import MaskablePPO
-    from sb3_contrib.common.maskable.policies import MaskableActorCriticPolicy
-    from stable_baselines3 import PPO
+    import sb3_contrib
+    import stable_baselines3
     from stable_baselines3.common.save_util import load_from_zip_file
 
     saved: Any = load_from_zip_file(io.BytesIO(checkpoint.content), device="cpu")[0]
-    masks = issubclass(saved["policy_class"], MaskableActorCriticPolicy)
-    algorithm: Any = MaskablePPO if masks else PPO
-    # Without its seed, or loading would reset the global generators of the caller.
-    return algorithm.load(io.BytesIO(checkpoint.content), device="cpu", seed=None)
+    for name in _ALGORITHMS:
+        algorithm: Any = getattr(sb3_contrib, name, None) or getattr(stable_baselines3, name)
+        if issubclass(saved["policy_class"], tuple(algorithm.policy_aliases.values())):
+            # Without its seed, or loading would reset the global generators of the caller.
+            changes = {"seed": None} | ({"buffer_size": 1} if "buffer_size" in saved else {})
+            return algorithm.load(io.BytesIO(checkpoint.content), device="cpu", **changes)
+    raise ValueError(f"no algorithm has the policy {saved['policy_class'].__name__}")
+
+
+def _actions(space: gym.Space) -> str:
+    if isinstance(space, gym.spaces.MultiDiscrete) and len(set(space.nvec.flat)) == 1:
+        return f"MultiDiscrete({space.nvec.size} × {space.nvec.flat[0]})"
+    return _shapes(space) if isinstance(space, gym.spaces.Box) else str(space)
 
 
 def _shapes(space: gym.Space) -> str:

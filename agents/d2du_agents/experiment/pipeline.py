@@ -8,6 +8,7 @@ from contextlib import closing
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
 from tqdm import tqdm
 
 from d2du_agents.experiment.cells import Case, fingerprint
@@ -21,7 +22,8 @@ from d2du_agents.experiment.workers import map_unordered
 MAX_TRIALS = 2_000_000
 _UNPAIRED = (
     "one seed gives different cells, so the methods would not meet the same ones; a path_loss "
-    "function or a channel model must not draw random numbers of its own"
+    "function, or a model of the channel, traffic or mobility, must not draw random numbers "
+    "of its own"
 )
 
 
@@ -100,7 +102,7 @@ class _Ledger:
         specs = [self._cells.spec(stage.case, stage.numbers[0]) for stage in self._stages]
         for spec in specs:
             self._study.make_env(spec).close()
-            if spec.instance() != spec.instance():
+            if not np.array_equal(self._study.draws(spec), self._study.draws(spec)):
                 raise ValueError(_UNPAIRED)
         for player in (entrant.player for entrant in self.entrants.values()):
             if isinstance(player, Solver) and player.is_ours and player.options:
@@ -128,7 +130,8 @@ class _Ledger:
                     self._failures[trial.label, trial.key] = result
                     continue
                 checksum = result.pop("checksum")
-                if not math.isclose(checksum, self._checksums.setdefault(trial.key, checksum)):
+                first = self._checksums.setdefault(trial.key, checksum)
+                if not math.isclose(checksum, first, rel_tol=1e-7):
                     raise ValueError(_UNPAIRED)
                 self._journals[trial.label].add(trial.key, result)
 
@@ -167,7 +170,8 @@ class _Ledger:
         return Trial(label, key, self._cells.spec(*self._needed[label, key]))
 
     def _stored(self, label: str, key: str) -> Any:
-        return self._journals[label].results.get(key)
+        result = self._journals[label].results.get(key)
+        return result if result is not None and self._study.is_complete(result) else None
 
     def _results(self, entrant: Entrant, case: Case, numbers: Sequence[int]) -> list[Result]:
         results, label = [], entrant.label

@@ -11,21 +11,24 @@ import gymnasium as gym
 import numpy as np
 
 
-def steps(env: gym.Env, policy: Any, seed: int) -> Iterator[dict[str, Any]]:
+def steps(
+    env: gym.Env, policy: Any, seed: int, deterministic: bool = True
+) -> Iterator[dict[str, Any]]:
     """Reset, then yield each step's info until the episode ends.
 
-    `predict` is given those of SB3's keywords that it accepts, and asked to be deterministic.
+    `predict` is given those of SB3's keywords that it accepts.
     """
     parameters = inspect.signature(policy.predict).parameters
     takes_any = any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters.values())
     action_masks = env.get_wrapper_attr("action_masks")
+    n_rows = getattr(env, "n_rows", 1)  # more where each user is a row of a batch
     observation, _ = env.reset(seed=seed)
     state, starts, ended = None, True, False
     while not ended:
         offered = {
             "state": state,
-            "episode_start": np.array([starts]),
-            "deterministic": True,
+            "episode_start": np.full(n_rows, starts),
+            "deterministic": deterministic,
             "action_masks": action_masks(),
         }
         answer = policy.predict(

@@ -42,15 +42,20 @@ class Referee:
         result = self(trial)
         if "error" in result:
             return f"on a finished cell it now fails with {result['error']}", ""
-        was, now = stored["objective"], result["objective"]
-        # If it never repeats itself, a difference says nothing.
-        if math.isclose(was, now, rel_tol=1e-9) or self(trial).get("objective") != now:
-            return "", result["note"]
-        return f"a cell that scored {was:.4f} now scores {now:.4f}", ""
+        for name in self._study.repeatable_measures():
+            was, now = stored.get(name), result.get(name)
+            if was is None or now is None or math.isclose(was, now, rel_tol=1e-9):
+                continue
+            if (
+                self(trial).get(name) == now
+            ):  # if it never repeats itself, a difference says nothing
+                by = "" if name == "objective" else f" by {name}"
+                return f"a cell that scored {was:.4f}{by} now scores {now:.4f}", ""
+        return "", result["note"]
 
     def _result(self, trial: Trial) -> Result:
-        entrant, received_mw = self._entrants[trial.label], trial.cell.instance().received_mw
-        player, kind = entrant.player, (trial.label, received_mw.shape)
+        entrant, draws = self._entrants[trial.label], self._study.draws(trial.cell)
+        player, kind = entrant.player, (trial.label, draws.shape)
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", UserWarning)
             if isinstance(player, Reference):
@@ -67,13 +72,13 @@ class Referee:
         return result | {
             "note": "; ".join(list(dict.fromkeys(notes))[:3]),
             "d2du_version": _release(),
-            "checksum": checksum(received_mw),
+            "checksum": checksum(draws),
         }
 
 
-def checksum(received_mw: np.ndarray) -> float:
+def checksum(draws: np.ndarray) -> float:
     """Feels weak links as well as strong ones, but not the last bits, where machines differ."""
-    return float((received_mw**0.0625).sum())
+    return float((draws**0.0625).sum())
 
 
 @cache

@@ -24,6 +24,8 @@ class Row:
     case: Case
     by_seed: dict[int | None, list[Result]]
     variant: Mapping[str, Any] = field(default_factory=dict)  # its entrants'
+    player: Any = None  # its first entrant's
+    is_shipped: bool = False
 
     def __getitem__(self, measure: str) -> np.ndarray:
         """[training seeds, cells], with NaN where there is no such measure."""
@@ -78,7 +80,15 @@ class Standings:
         rows: dict[str, Row] = {}
         for entrant, cells in self.results:
             if entrant.name not in failed:
-                new = Row(entrant.name, entrant.kind, case, {}, entrant.variant)
+                new = Row(
+                    entrant.name,
+                    entrant.kind,
+                    case,
+                    {},
+                    entrant.variant,
+                    entrant.player,
+                    entrant.is_shipped,
+                )
                 rows.setdefault(entrant.name, new).by_seed[entrant.training_seed] = cells
         self.rows = sorted(rows.values(), key=lambda row: -row["objective"].mean())
         self.failures += [
@@ -89,8 +99,12 @@ class Standings:
 
     @property
     def subjects(self) -> list[Row]:
-        """The rows that the report sets against all others: the agents, or else the best."""
-        return [row for row in self.rows if row.kind == "agent"] or self.rows[:1]
+        """The rows that the report sets against all others: the agents, or else the best.
+
+        The user's own agents come before the shipped one.
+        """
+        agents = [row for row in self.rows if row.kind == "agent"]
+        return sorted(agents, key=lambda row: row.is_shipped) or self.rows[:1]
 
     def _failed(self, label: str, cells: list[Result]) -> bool:
         errors = {n: c["error"] for n, c in zip(self.numbers, cells, strict=True) if "error" in c}

@@ -1,13 +1,15 @@
 """Settings as a run or a report stores them, and how they differ from those asked for now."""
 
 import hashlib
+import inspect
 import json
 import platform
 from contextlib import suppress
 from importlib.metadata import PackageNotFoundError, version
+from types import CodeType
 from typing import Any
 
-from d2du_env.support import Settings
+from d2du_env.support import Settings, part_name
 
 _PACKAGES = ("d2du", "gymnasium", "numpy", "numba", "scipy", "highspy", "pandas")
 _TRAINING_PACKAGES = ("stable-baselines3", "sb3-contrib", "torch")
@@ -15,6 +17,36 @@ _TRAINING_PACKAGES = ("stable-baselines3", "sb3-contrib", "torch")
 
 def digest(content: bytes) -> str:
     return hashlib.sha256(content).hexdigest()[:16]
+
+
+def function_identity(function: Any) -> str:
+    """Its name and a digest of its code, so that stored work notices an edit.
+
+    The digest holds the plain values that it closes over, but no global variable.
+    """
+    given = getattr(function, "args", ()), getattr(function, "keywords", {})  # of a partial
+    function = getattr(function, "func", function)
+    state = {} if inspect.isroutine(function) else getattr(function, "__dict__", {})
+    coded = function if inspect.isroutine(function) else type(function).__call__
+    values = [*given[0], *given[1].items(), *state.items()]
+    if inspect.isfunction(coded := getattr(coded, "__func__", coded)):
+        values += [*(coded.__defaults__ or ()), *inspect.getclosurevars(coded).nonlocals.items()]
+        values += _code_parts(coded.__code__)
+    return f"{part_name(function)} {digest(repr([*filter(_is_plain, values)]).encode())[:8]}"
+
+
+def _code_parts(code: CodeType) -> list[Any]:
+    parts: list[Any] = [code.co_code, code.co_names]
+    for constant in code.co_consts:
+        parts += _code_parts(constant) if inspect.iscode(constant) else [constant]
+    return parts
+
+
+def _is_plain(value: Any) -> bool:
+    """Whether it cannot change, and prints alike in every process."""
+    if isinstance(value, tuple):
+        return all(map(_is_plain, value))
+    return isinstance(value, str | bytes | int | float | None)
 
 
 def versions() -> dict[str, str]:

@@ -8,14 +8,17 @@ from typing import Any, ClassVar, NamedTuple
 
 import gymnasium as gym
 import numpy as np
+from gymnasium.envs.registration import EnvSpec
 
 from d2du_agents.experiment.cells import Case, Cells, CellSpec
-from d2du_agents.experiment.entrants import Catalogue, Entrant, Player, Solver
+from d2du_agents.experiment.entrants import Entrant, Player, Solver
 from d2du_agents.experiment.folder import Result
 from d2du_agents.experiment.playing import global_generators_seeded, steps
 from d2du_agents.experiment.workers import time_limit
+from d2du_agents.problems import ALLOCATION, Problem
+from d2du_env import Scenario
 from d2du_env.core import DEFAULT_ROUNDS, MAX_ROUNDS
-from d2du_env.support import Settings, whole_number
+from d2du_env.support import Settings, groups_from, whole_number
 
 LOADING_S = 60.0  # what loading and compiling may take beyond the time limit
 _IMPLIED_BY_KIND = ("D2DU-v0", "D2DU-DutyCycle-v0")  # release 0.1's folders name no environment
@@ -38,17 +41,20 @@ class Study:
     default_methods: ClassVar[Sequence[str]] = ()
     every_shipped_seed: ClassVar[bool] = True  # whether the default rows hold the whole run
     takes_instances: ClassVar[bool] = False
-    catalogue: ClassVar[Catalogue] = Catalogue()
     settings: ClassVar[Mapping[str, type[Settings]]] = {}  # the environment's, beside Scenario
 
     cells: Cells
-    env: str = "D2DU-v0"
+    env: str = ALLOCATION.id
+    problem: Problem = ALLOCATION
+    deterministic: bool = True
     seed: int = 0
     rounds: int = DEFAULT_ROUNDS
     time_limit_s: float | None = None
 
     def __post_init__(self) -> None:
         whole_number("seed", self.seed, 0)
+        if not isinstance(self.deterministic, bool | np.bool_):
+            raise ValueError(f"deterministic must be True or False, got {self.deterministic!r}")
         whole_number("rounds", self.rounds, 1, MAX_ROUNDS)
         if self.cells.instances and not self.takes_instances:
             raise ValueError(f"{self.env} takes no instances: give a scenario or a layout")
@@ -57,13 +63,22 @@ class Study:
             raise ValueError(f"time_limit_s must be above 0 and at most 1e6, got {limit_s!r}")
 
     @classmethod
-    def completed(cls, settings: dict[str, Any]) -> dict[str, Any]:
-        """The user's settings, with any defaults of this environment's own."""
-        return settings
+    def cells_of(cls, spec: EnvSpec, count: int | None, split: str, keywords: Any) -> Cells:
+        """From the keywords of `gym.make`."""
+        if not cls.settings or keywords.get("instances") is not None:
+            return Cells(count, split, **keywords)
+        kinds: dict[str, Any] = {"scenario": Scenario, **cls.settings}
+        rest = dict(keywords)
+        groups = groups_from(kinds, "paper", rest.pop("scenario", None), rest)
+        # The counts are given again, so that a layout with others is refused.
+        rest |= {name: keywords[name] for name in keywords.keys() & Scenario.model_fields}
+        scenario = groups.pop("scenario")
+        return Cells(count, split, groups, scenario=scenario, **rest)
 
     def identity(self) -> dict[str, Any]:
         """What all the results in a folder must share."""
         identity = self.cells.identity() | {"seed": int(self.seed), "rounds": int(self.rounds)}
+        identity |= {} if self.deterministic else {"deterministic": False}
         return identity if self.env in _IMPLIED_BY_KIND else identity | {"env": self.env}
 
     def columns(self) -> Sequence[str]:
@@ -91,6 +106,18 @@ class Study:
         """Measures that follow from a stored result."""
         return {}
 
+    def is_complete(self, result: Result) -> bool:
+        """Whether a stored result holds all that is asked for now."""
+        return True
+
+    def repeatable_measures(self) -> Sequence[str]:
+        """Those that a stored result must share with its replay."""
+        return ("objective",)
+
+    def draws(self, cell: CellSpec) -> np.ndarray:
+        """Positive numbers that the cell's seed fixes, to show that all methods meet one cell."""
+        return cell.instance().received_mw
+
     def document(self, results: Any) -> Any:
         """The `report.document.Document` of its `Results`: tables, findings and sections."""
         raise NotImplementedError
@@ -110,16 +137,21 @@ class Study:
         return int(np.random.SeedSequence([self.seed, cell.seed]).generate_state(1)[0])
 
     def play(
-        self, player: Player, cell: CellSpec, watch: Callable[[Result], None] = lambda info: None
+        self,
+        player: Player,
+        cell: CellSpec,
+        watch: Callable[[Result], None] = lambda info: None,
+        before: Callable[[gym.Env], None] = lambda env: None,
     ) -> tuple[gym.Env, Result]:
         """One episode: its environment, and its last info with `illegal_actions` and `cpu_s`."""
         seed, n_illegal = self.policy_seed(cell), 0
         with global_generators_seeded(seed):
             env, policy = self.start(player, cell, seed)
+        before(env)
         # Seeded afresh, because a factory may draw more on its first call, when it loads a model.
         with global_generators_seeded(seed), env, time_limit(self.time_limit_s):
             start_s = time.process_time()
-            for info in steps(env, policy, cell.seed):
+            for info in steps(env, policy, cell.seed, self.deterministic):
                 n_illegal += int(np.count_nonzero(info.get("illegal_action", 0)))
                 watch(info)
             cpu_s = time.process_time() - start_s

@@ -51,9 +51,11 @@ def trained_agents(folder: str | os.PathLike[str]) -> list[TrainedAgent]:
     return sorted(agents)
 
 
-def weights_file(path: Path | None, shipped: Path = SHIPPED) -> Path:
+def weights_file(path: Path | None, shipped: Path | None = SHIPPED) -> Path:
     """A run's folder stands for its first seed, and None or "shipped" for the run `shipped`."""
     path = shipped if path is None or located(path) == SHIPPED else located(path)
+    if path is None:
+        raise ValueError("this problem ships no weights; train some, and name their run")
     return trained_agents(path)[0].weights if path.is_dir() else path
 
 

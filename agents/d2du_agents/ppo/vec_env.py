@@ -10,8 +10,14 @@ from gymnasium.vector import AutoresetMode
 from stable_baselines3.common.vec_env import DummyVecEnv, VecEnv
 
 from d2du_agents.ppo.user_rows import UserRows
-from d2du_env.core import DYNAMIC_ID
-from d2du_env.support import NativeVectorEnv, own_entry, whole_number
+from d2du_env.support import (
+    NativeVectorEnv,
+    has_view_by_user,
+    make_unwrapped,
+    own_entry,
+    spec_of,
+    whole_number,
+)
 
 
 def make_sb3_vec_env(
@@ -20,15 +26,15 @@ def make_sb3_vec_env(
     """`num_envs` cells for Stable-Baselines3, stepped in one compiled call if the id `env` can.
 
     `arguments` are those of `gym.make_vec`, `shortlist` among them. Cell i is seeded with
-    `seed + i`, unless the model is given a seed of its own. With `D2DU-Dynamic-v0` each user of
+    `seed + i`, unless the model is given a seed of its own. With a multi-agent id each user of
     each cell is a row, so that all users share one policy.
     """
     vec_env: VecEnv
-    if env.removeprefix("d2du_env:") == DYNAMIC_ID:
-        vec_env = UserRows.of(whole_number("num_envs", num_envs, 1), **arguments)
-    elif gym.spec(env.removeprefix("d2du_env:")).vector_entry_point is None:
-        make = partial(gym.make, env, **arguments)
-        vec_env = DummyVecEnv([make] * whole_number("num_envs", num_envs, 1))
+    spec, num_envs = spec_of(env), whole_number("num_envs", num_envs, 1)
+    if has_view_by_user(spec):
+        vec_env = UserRows.of(num_envs, make_unwrapped(spec, **arguments))
+    elif spec.vector_entry_point is None:
+        vec_env = DummyVecEnv([partial(gym.make, env, **arguments)] * num_envs)
     else:
         cells: Any = gym.make_vec(
             env, num_envs, autoreset_mode=AutoresetMode.SAME_STEP, **arguments

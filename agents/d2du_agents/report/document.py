@@ -8,8 +8,10 @@ from typing import Any
 import pandas as pd
 
 from d2du_agents.experiment.intervals import MIN_CELLS, RESAMPLES
+from d2du_agents.experiment.outside import OutsideAgent
 from d2du_agents.experiment.results import Results
 from d2du_agents.experiment.stored import as_stored, versions
+from d2du_agents.report.figures import Figures
 from d2du_agents.report.page import Block, Bullets, Code, Section, page_files
 from d2du_agents.report.style import styled
 from d2du_agents.report.tables import Table, csv_bytes
@@ -21,6 +23,8 @@ _METHOD_NOTES = (
     "run, and are widened by Student's t where either are few. One method beats another when the "
     f"interval of their difference excludes zero, given {MIN_CELLS} cells or more, with no "
     "correction for the number of pairs.",
+    "A ratio such as a mean delay is undefined in a cell where nothing was counted. It is then "
+    "empty in the CSV files, and means leave that cell out.",
 )
 
 
@@ -42,6 +46,7 @@ def report_files(results: Results, record: dict[str, Any]) -> dict[str, bytes]:
     document: Document = results.study.document(results)
     with styled():
         own = dict(document.sections())
+        own["Training"] = Figures(results, with_random=True).learning_curves()
     problems = Bullets(results.failures + results.caveats, alert=True)
     opening = [problems, *document.tables, Bullets(document.findings), *own.pop("Results", [])]
     numbers, command = record["cells"], record.pop("command")
@@ -55,5 +60,15 @@ def report_files(results: Results, record: dict[str, Any]) -> dict[str, bytes]:
     titled = {"Results": opening, **own, "Method and settings": closing}
     sections = [Section(title, blocks) for title, blocks in titled.items()]
     swept = f" {results.swept} = {', '.join(standings.case.text for standings in results.main)}."
-    files = page_files(document.title, document.lead + swept * bool(results.swept), sections)
+    lead = document.lead + swept * bool(results.swept) + mode_of_play(results)
+    files = page_files(document.title, lead, sections)
     return files | {f"{stem}.csv": csv_bytes(frame) for stem, frame in document.frames.items()}
+
+
+def mode_of_play(results: Results) -> str:
+    """Sampling or not can decide a verdict, so a page with agents says which they did."""
+    if not results.study.deterministic:
+        return " Agents sample their actions (deterministic=False)."
+    if any(isinstance(row.player, OutsideAgent) for row in results.rows):
+        return " Your agents take their likeliest actions (deterministic=True)."
+    return ""

@@ -1,11 +1,13 @@
 """Figures that compare methods on any measure. A method keeps its colour and marker in all."""
 
+import io
 import math
 import textwrap
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from d2du_agents.experiment import intervals
 from d2du_agents.experiment.intervals import Estimate
@@ -14,6 +16,11 @@ from d2du_agents.report.style import GREY, Plot, new_figure, plain, render, seri
 from d2du_agents.report.summaries import Measure, duration_text
 
 _WIDTH_IN = 5.6
+
+
+class Sample(NamedTuple):
+    values: np.ndarray
+    counts: np.ndarray | None = None  # how often each occurs, if not once
 
 
 class Figures:
@@ -81,21 +88,50 @@ class Figures:
         return self._series("quality-against-time", caption, rows, draw, finish)
 
     def distribution(
-        self, name: str, values: Callable[[Row], np.ndarray], label: str
+        self, name: str, sample: Callable[[Row], Sample | None], label: str, counted: str = "Users"
     ) -> list[Plot]:
-        """Over all users of all cells."""
+        """A CDF for each method, over all cells. `counted` names what the values are of."""
+        samples = {row: found for row in self._rows if (found := sample(row)) and found.values.size}
 
         def draw(axes: Any, rows: list[Row], style: dict[str, Any]) -> None:
-            shares = np.linspace(0, 100, 401)
-            quantiles = np.percentile(values(rows[0]), shares, method="inverted_cdf")
+            (values, counts), shares = samples[rows[0]], np.linspace(0, 100, 401)
+            quantiles = np.percentile(values, shares, method="inverted_cdf", weights=counts)
             marks = (20 + 80 * len(axes.lines) // len(self._rows), 80)
             axes.plot(quantiles, shares, markevery=marks, linewidth=1.2, **style)
 
         def finish(axes: Any) -> None:
-            axes.set(xlabel=label, ylabel="Users at or below it (%)")
+            axes.set(xlabel=label, ylabel=f"{counted}\nat or below it (%)")
 
         caption = f"The distribution over all cells{self._where}."
-        return self._series(name, caption, self._rows, draw, finish)
+        if absent := [row.name for row in self._rows if row not in samples]:
+            caption += f" There are no values for {', '.join(absent)}."
+        return self._series(name, caption, list(samples), draw, finish)
+
+    def learning_curves(self) -> list[Plot]:
+        """Of each run that takes part, with a line for each training seed."""
+        curves: dict[str, list[pd.DataFrame]] = {}
+        for entrant, _ in self._results.featured.results:
+            if (
+                entrant.curves is not None
+                and (points := _curve(entrant.curves.content)) is not None
+            ):
+                curves.setdefault(entrant.name, []).append(points)
+
+        def draw(axes: Any, rows: list[Row], style: dict[str, Any]) -> None:
+            for points in curves[rows[0].name]:
+                axes.plot(points["step"], points["objective"], linewidth=1.2, **style)
+                style = style | {"label": None}
+
+        def finish(axes: Any) -> None:
+            axes.set(xlabel="Training steps", ylabel="Objective on validation cells")
+            axes.ticklabel_format(axis="x", scilimits=(0, 4), useMathText=True)
+
+        caption = (
+            "A line for each training seed. Each run was validated under its own settings, which "
+            "may not be this report's."
+        )
+        rows = [row for row in self._rows if row.name in curves]
+        return self._series("learning-curves", caption, rows, draw, finish)
 
     def trade_off(self, cases: Sequence[Standings], cost: Measure, gain: Measure) -> list[Plot]:
         """`cases` differ in λ."""
@@ -169,6 +205,14 @@ class Figures:
     def _style(self, name: str) -> dict[str, Any]:
         label = _label(name) + " †" * (name in self._noted)
         return series_style(self._names.index(name)) | {"label": label}
+
+
+def _curve(content: bytes) -> pd.DataFrame | None:
+    """None if the file is damaged, which must not cost a finished report."""
+    try:
+        return pd.read_csv(io.BytesIO(content), usecols=["step", "objective"], dtype=float)
+    except ValueError:
+        return None
 
 
 def _label(text: str, width: int = 28) -> str:

@@ -1,7 +1,7 @@
 """Tables of means and of paired differences, for any measures."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import combinations, product
 
 import numpy as np
@@ -31,12 +31,17 @@ class Measure:
         return self.scale * row[self.name]
 
     def estimate(self, row: Row) -> Estimate | None:
-        """None if the row lacks the measure, or a positive one to divide by."""
-        if np.isnan(self(row)).any() or (self.over and not (row[self.over] > 0).all()):
-            return None
+        """Over the cells where the measure is defined. None if there is none.
+
+        A share needs a positive number to divide by in every cell.
+        """
+        values = self(row)
         if self.over:
-            return intervals.ratio(self(row), row[self.over].mean(axis=0)).within(*self.limits)
-        return intervals.mean(self(row)).within(*self.limits)
+            if np.isnan(values).any() or not (row[self.over] > 0).all():
+                return None
+            return intervals.ratio(values, row[self.over].mean(axis=0)).within(*self.limits)
+        values = where_defined(values)
+        return intervals.mean(values).within(*self.limits) if values.size else None
 
     def with_interval(self, row: Row) -> str:
         estimate = self.estimate(row)
@@ -44,6 +49,13 @@ class Measure:
 
     def mean(self, row: Row) -> str:
         return self.with_interval(row).partition(" ")[0]
+
+
+def where_defined(values: np.ndarray) -> np.ndarray:
+    """[training seeds, cells] without those that have no value. The mean is that of the values."""
+    is_defined = ~np.isnan(values)
+    kept = values[is_defined.any(axis=1)][:, is_defined.any(axis=0)]
+    return np.where(np.isnan(kept), np.nanmean(kept), kept) if kept.size else kept
 
 
 def with_intervals(*measures: Measure) -> dict[str, Callable[[Row], str]]:
@@ -59,11 +71,18 @@ def duration_text(seconds: float) -> str:
     return f"{value:.0f} {unit}" if value >= 100 else f"{value:.3g} {unit}"
 
 
-def rows_table(name: str, caption: str, rows: Sequence[Row], columns: Columns) -> Table:
-    """A line for each row, with its notes. A column that no row has is left out."""
+def rows_table(
+    name: str, caption: str, rows: Sequence[Row], columns: Columns, labels: Columns | None = None
+) -> Table:
+    """A line for each row, with its notes. A column that no row has is left out.
+
+    `labels` are columns of words, which come before the numbers.
+    """
+    columns = {**(labels or {}), **columns}
     texts = {heading: [text(row) for row in rows] for heading, text in columns.items()}
     texts = {heading: column for heading, column in texts.items() if set(column) != {NONE}}
-    return _table(name, caption, [[row] for row in rows], texts)
+    table = _table(name, caption, [[row] for row in rows], texts)
+    return replace(table, n_labels=table.n_labels + len(texts.keys() & (labels or {})))
 
 
 def seeds_table(results: Results, *measures: Measure) -> Table:
@@ -81,9 +100,7 @@ def differences_table(results: Results, *measures: Measure) -> Table:
         if other is not subject
     ]
     texts = {
-        measure.heading: [
-            intervals.difference(*map(measure, pair)).text(f"+{measure.spec}") for pair in pairs
-        ]
+        measure.heading: [_difference_text(measure, *pair) for pair in pairs]
         for measure in measures
     }
     rates = [intervals.win_rates(*map(measures[0], pair)) for pair in pairs]
@@ -94,6 +111,15 @@ def differences_table(results: Results, *measures: Measure) -> Table:
         "seeds. differences.csv has every pair of methods, and each training seed alone."
     )
     return _table("differences", caption, pairs, texts)
+
+
+def _difference_text(measure: Measure, first: Row, second: Row) -> str:
+    """Over the cells where both have the measure."""
+    ours, theirs = measure(first), measure(second)
+    both = ~np.isnan(np.vstack([ours, theirs])).any(axis=0)
+    if not both.any():
+        return NONE
+    return intervals.difference(ours[:, both], theirs[:, both]).text(f"+{measure.spec}")
 
 
 def all_differences(results: Results, objective: Measure) -> pd.DataFrame:

@@ -86,7 +86,7 @@ class DutyCycleStudy(Study):
         few = self.cells.numbers
         if self.trade_off_cells is not None:
             few = few[: whole_number("trade_off_cells", self.trade_off_cells, 0)]
-        guest = gather_entrants(self.catalogue, [self.trade_off_method])[0]
+        guest = gather_entrants(self.problem, [self.trade_off_method])[0]
         if few and any(entrant.label == guest.label and entrant != guest for entrant in entrants):
             raise ValueError(
                 f"{guest.label!r} is the trade-off's method; give the agent another name"
@@ -117,7 +117,9 @@ class DutyCycleStudy(Study):
         kinds, arguments = result["subframes"]["subframe_kind"], self.cells.spec(case, 0).arguments
         scenario, protocol = arguments["scenario"], arguments["protocol"]
         alone_mbps = protocol.wifi_mbps(scenario.stations_per_access_point)
-        return {
+        # Without Wi-Fi these are 0/0, for which the environment's info has fixed values.
+        undefined = {} if scenario.n_access_points else dict.fromkeys(HARMS)
+        return undefined | {
             _WIFI_RATE.name: result["wifi_kept"] * alone_mbps * scenario.n_access_points,
             "objective_per_subframe": result["objective"] / len(kinds),
             "messages_per_subframe": result["messages"] / len(kinds),

@@ -2,7 +2,7 @@
 
 import os
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import fields
 from typing import Any
 
@@ -13,22 +13,12 @@ from d2du_agents.experiment.entrants import Entrant, gather_entrants
 from d2du_agents.experiment.pipeline import run_study
 from d2du_agents.experiment.study import Study
 from d2du_agents.method import Method
+from d2du_agents.problems import problem_posed_by, resolved
 from d2du_agents.report.document import report_files
-from d2du_agents.studies.duty_cycle import DutyCycleStudy
-from d2du_agents.studies.dynamic import DynamicStudy
 from d2du_agents.studies.reproduction import Reproduction
-from d2du_agents.studies.subframe import SubframeStudy
 from d2du_env import Instance, Layout, Scenario
 from d2du_env.core import DEFAULT_ROUNDS
-from d2du_env.support import one_of
-
-STUDIES: dict[str, type[Study]] = {
-    "D2DU-v0": SubframeStudy,
-    "D2DU-Shortlist-v0": SubframeStudy,
-    "D2DU-DutyCycle-v0": DutyCycleStudy,
-    "D2DU-DutyCycle-v1": DutyCycleStudy,
-    "D2DU-Dynamic-v0": DynamicStudy,
-}
+from d2du_env.support import spec_of
 
 
 def evaluate(
@@ -37,6 +27,8 @@ def evaluate(
     env: str = "D2DU-v0",
     runs: Sequence[str | os.PathLike[str]] = (),
     agents: Mapping[str, Any] | None = None,
+    deterministic: bool = True,
+    measures: Mapping[str, Callable[[Any], float]] | None = None,
     scenario: Scenario | str | None = None,
     layout: Layout | None = None,
     instances: Sequence[Instance] | None = None,
@@ -60,10 +52,14 @@ def evaluate(
 
     methods          names from `METHODS`, perhaps with options: "go:iterations=10000", and your own
                      `Method`s. By default the quicker ones, and the shipped agent without `runs`
-    env              the environment's id. `settings` may hold the options of its report too
+    env              one of D2DU's ids, or one that you registered around a multi-agent id.
+                     `settings` may hold the options of its report too
     runs             folders from `d2du train`, or "shipped"
     agents           {name: factory}, where `factory(env)` gives an object with SB3's `predict`;
-                     in place of a factory, "module:factory" or the path of an SB3 checkpoint
+                     in place of a factory, that object, "module:factory" or the path of an SB3
+                     checkpoint. A list of those is one agent's training seeds
+    deterministic    agents take their likeliest actions; with False they sample
+    measures         {name: function of an episode's steps}, for a multi-agent id: your own columns
     scenario, layout, instances, rounds and `settings` are as in `gym.make`
     cells            how many: by default 20 from `split`, or all the instances
     seed             for the methods' own random choices
@@ -79,10 +75,13 @@ def evaluate(
     A failure gives a warning, and rows with an `error` and no numbers.
     """
     shared = {"seed": seed, "rounds": rounds, "time_limit_s": time_limit_s}
+    shared |= {"deterministic": deterministic}
     shared |= {"bound": bound, "trade_off_cells": trade_off_cells}
     source = {"scenario": scenario, "layout": layout, "instances": instances}
     if power_control is not None:
         settings["power_control"] = power_control
+    if measures is not None:
+        settings["own_measures"] = measures
     study = make_study(env, cells, split, shared, source | settings)
     results = run_study(
         study,
@@ -125,18 +124,19 @@ def reproduce(
 def make_study(
     env: str, count: int | None, split: str, shared: dict[str, Any], settings: dict[str, Any]
 ) -> Study:
-    """`settings` go to the study, its groups of settings or its cells; `shared` if it has them."""
-    kind = STUDIES[one_of("environment", env, STUDIES)]
-    options, settings = {field.name for field in fields(kind)}, kind.completed(settings)
+    """`settings` go to the study or to its cells; `shared` go to the study if it has them."""
+    spec, settings = spec_of(env), dict(settings)
+    problem = problem_posed_by(spec)
+    kind = resolved(problem.study)
+    options = {field.name for field in fields(kind)} - {"cells", "env", "problem"}
     if "power_control" in settings.keys() - options:
         raise ValueError(f"power_control follows an allocation of D2DU-v0, and not of {env}")
-    groups = {}
-    for name, group in kind.settings.items():
-        changes = {key: settings.pop(key) for key in group.model_fields if key in settings}
-        groups[name] = group(**dict(settings.pop(name, None) or {}) | changes)
+    if "own_measures" in settings.keys() - options:
+        raise ValueError(f"measures need the steps of a multi-agent id, and {env} has none")
     own = {name: settings.pop(name) for name in options & settings.keys()}
     own |= {name: shared[name] for name in options & shared.keys()}
-    return kind(cells=Cells(count, split, groups, **settings), env=env, **own)
+    cells = kind.cells_of(spec, count, split, settings)
+    return kind(cells=cells, env=spec.id, problem=problem, **own)
 
 
 def entrants_of(
@@ -147,6 +147,7 @@ def entrants_of(
         methods = study.default_methods
         if not runs and not study.every_shipped_seed:
             methods = [*methods, "ppo"]
-        elif not runs:
+        elif not runs and study.problem.shipped is not None:
             runs = ["shipped"]
-    return gather_entrants(study.catalogue, methods, runs, agents, allow_pickle=allow_pickle)
+    entrants = gather_entrants(study.problem, methods, runs, agents, allow_pickle=allow_pickle)
+    return entrants if study.deterministic else [entrant.sampling() for entrant in entrants]

@@ -14,10 +14,10 @@ from d2du_agents.experiment.playing import global_generators_seeded
 from d2du_agents.experiment.results import Results, Row
 from d2du_agents.experiment.study import Stage, Study
 from d2du_agents.experiment.workers import time_limit
-from d2du_agents.methods import METHODS, solve
+from d2du_agents.methods import METHODS, configured, solve
 from d2du_agents.report import summaries
 from d2du_agents.report.document import Document
-from d2du_agents.report.figures import Figures
+from d2du_agents.report.figures import Figures, Sample
 from d2du_agents.report.findings import verdicts
 from d2du_agents.report.page import Section
 from d2du_agents.report.summaries import Measure, duration_text, means, rows_table, with_intervals
@@ -114,7 +114,9 @@ class SubframeStudy(Study):
             quality = _SHARE if all(shares) else _OBJECTIVE
             seeds = summaries.seeds_table(results, _OBJECTIVE, _SHARE)
             by_price = results.main if results.swept == SENSITIVITY else results.extra
-            rates = figures.distribution("user-rates", _user_rates, "Rate of a user (bit/s/Hz)")
+            rates = figures.distribution(
+                "user-rates", lambda row: Sample(_user_rates(row)), "Rate of a user (bit/s/Hz)"
+            )
             return {
                 "Results": [*figures.quality(quality), Section("Each training seed", [seeds])],
                 "Sweep": figures.sweep("sweep-objective", _OBJECTIVE)
@@ -154,7 +156,7 @@ class SubframeStudy(Study):
         method = solver.configured()
         is_unset = "rounds" in type(method).model_fields.keys() - method.model_fields_set
         if solver.is_ours and is_unset:
-            return solver.catalogue.configured(method, {"rounds": self.rounds})
+            return configured(method, {"rounds": self.rounds})
         return method
 
 
@@ -183,7 +185,7 @@ def _judged(instance: Instance, allocation: Any, cpu_s: float, power_control: st
         scored.summary()
         | changes
         | {
-            "jain_fairness": float(rates.sum()) ** 2 / (len(rates) * squares) if squares else 1.0,
+            "jain_fairness": float(rates.sum()) ** 2 / (len(rates) * squares) if squares else None,
             "cpu_s": cpu_s + control_s,
             "user_rate": rates.round(4).tolist(),
         }

@@ -14,6 +14,7 @@ from d2du_agents.methods import solve
 from d2du_agents.ppo.agent import Ppo
 from d2du_agents.ppo.networks import Network, save_network
 from d2du_agents.ppo.recipe import Recipe, make_recipe
+from d2du_agents.problems import Problem
 from d2du_agents.training.checkpoints import Checkpoint
 from d2du_agents.training.curves import STATISTICS, mean_scores
 from d2du_env import Instance, Scenario, score
@@ -30,10 +31,6 @@ class Training(ABC):
     """A subclass for each environment. `cells` are arguments for `gym.make`."""
 
     recipe_class: ClassVar[type[Settings]]
-    cell_settings: ClassVar[tuple[str, ...]] = (
-        *("scenario", "layout", "instances"),
-        *Scenario.model_fields,
-    )
 
     recipe: Any
     cells: dict[str, Any]
@@ -41,8 +38,30 @@ class Training(ABC):
 
     @classmethod
     @abstractmethod
-    def from_settings(cls, recipe: dict[str, Any], cells: dict[str, Any], device: str) -> Self:
+    def cell_settings(cls, problem: Problem) -> list[str]:
+        """The keywords of `gym.make` that a run may have."""
+
+    @classmethod  # noqa: B027
+    def refuse_unused(cls, problem: Problem, settings: dict[str, Any]) -> None:
+        """Raises ValueError, with the reason, for a keyword that it cannot honour."""
+
+    @classmethod
+    @abstractmethod
+    def from_settings(
+        cls, problem: Problem, recipe: dict[str, Any], cells: dict[str, Any], device: str
+    ) -> Self:
         """From the recipe's fields and any keywords of `gym.make`."""
+
+    @classmethod
+    @abstractmethod
+    def stored_cells(
+        cls, problem: Problem, stored: dict[str, Any], given: dict[str, Any]
+    ) -> dict[str, Any]:
+        """The keywords that a run's `stored` settings imply, beside those `given` to resume it."""
+
+    @abstractmethod
+    def evaluation_settings(self) -> dict[str, Any]:
+        """Its settings that `evaluate` would not assume, as JSON holds them."""
 
     @abstractmethod
     def settings(self) -> dict[str, Any]:
@@ -60,6 +79,10 @@ class Training(ABC):
 
     @abstractmethod
     def save_network(self, path: Path, network: Network) -> None: ...
+
+    def network_settings(self) -> dict[str, Any]:
+        """What a weights file says of its run."""
+        return as_stored(self.settings())
 
     def learner(self, checkpoint: Checkpoint) -> Any:
         learner = self.new_learner(checkpoint.seed)
@@ -85,7 +108,7 @@ class Training(ABC):
         layers = learner.actor_layers()
         if not all(np.isfinite(layer).all() for layer in layers.values()):
             raise ValueError("training diverged; lower learning_rate")
-        network = Network(as_stored(self.settings()) | {"seed": seed, "steps": steps}, layers)
+        network = Network(self.network_settings() | {"seed": seed, "steps": steps}, layers)
         curves = [*checkpoint.curves, point | self.validate(network)]
         return Checkpoint(seed, rollouts, steps, curves, learner.state()), network
 
@@ -97,7 +120,21 @@ class TrainingConfig(Training):
     save_network = staticmethod(save_network)
 
     @classmethod
-    def from_settings(cls, recipe: dict[str, Any], cells: dict[str, Any], device: str) -> Self:
+    def cell_settings(cls, problem: Problem) -> list[str]:
+        return ["scenario", "layout", "instances", *Scenario.model_fields]
+
+    @classmethod
+    def stored_cells(
+        cls, problem: Problem, stored: dict[str, Any], given: dict[str, Any]
+    ) -> dict[str, Any]:
+        if "scenario" not in stored["cells"] or given.keys() & {"scenario", "instances"}:
+            return {}
+        return {"scenario": dict(stored["cells"]["scenario"])}
+
+    @classmethod
+    def from_settings(
+        cls, problem: Problem, recipe: dict[str, Any], cells: dict[str, Any], device: str
+    ) -> Self:
         source, checked = CellSource(**cells), make_recipe(**recipe)
         if not source.instances:
             return cls(checked, {"scenario": source.scenario, "layout": source.layout}, device)
@@ -111,6 +148,11 @@ class TrainingConfig(Training):
             "cells": Cells(None, "validation", **self.cells).identity(),
             "dimensions": list(CellSource(**self.cells).dimensions),
         }
+
+    def evaluation_settings(self) -> dict[str, Any]:
+        own = as_stored(self.cells.get("scenario", {})) | {"rounds": self.recipe.rounds}
+        assumed = as_stored(Scenario()) | {"rounds": Recipe().rounds}
+        return {name: value for name, value in own.items() if value != assumed[name]}
 
     def new_learner(self, seed: int) -> Any:
         from d2du_agents.ppo.learner import Learner

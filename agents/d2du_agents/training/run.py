@@ -14,19 +14,13 @@ from d2du_agents.experiment.shell import shell_words
 from d2du_agents.experiment.stored import as_stored, changes_in_words, versions
 from d2du_agents.experiment.workers import map_unordered
 from d2du_agents.ppo import runs
+from d2du_agents.problems import ALLOCATION, PROBLEMS, Problem, resolved
 from d2du_agents.training import loop
 from d2du_agents.training.checkpoints import Checkpoint
-from d2du_agents.training.config import Training, TrainingConfig
-from d2du_agents.training.dynamic import DynamicTraining
-from d2du_env import Scenario, load_instances, load_layout, load_scenario
-from d2du_env.core import DYNAMIC_ID
-from d2du_env.support import PRESETS, one_of, whole_number
+from d2du_agents.training.config import Training
+from d2du_env import load_instances, load_layout
+from d2du_env.support import one_of, whole_number
 
-DEFAULT_ENV = "D2DU-v0"
-TRAININGS: dict[str, type[Training]] = {
-    DEFAULT_ENV: TrainingConfig,
-    DYNAMIC_ID: DynamicTraining,
-}
 _RUNS = Path("runs")
 _FILES = ("layout", "instances")
 
@@ -44,7 +38,7 @@ def train(
 ) -> Path:
     """Train PPO as `d2du train` does, with checkpoints and curves. Returns the run's folder.
 
-    env        "D2DU-v0", the default, or "D2DU-Dynamic-v0"
+    env        "D2DU-v0", the default, or a multi-agent id
     out        a new folder; by default one in runs/
     resume     go on with the run in `out`, or the latest in runs/, under its own settings
     seeds      one agent is trained from each; by default 0. `seed` means the same
@@ -69,14 +63,14 @@ def train_in(
     scheduler: str | None,
     settings: dict[str, Any],
     command: str | None = None,
-) -> None:
+) -> Training:
     """`command` is kept in a new run's settings, to say how it was made."""
     settings = {name: value for name, value in settings.items() if value is not None}
     list(map_unordered(str, [], workers=workers, scheduler=scheduler))  # before anything is written
     if resume:
         config, seeds = _resumed(run, env, seeds, device, settings)
     else:
-        config, seeds = _configured(env or DEFAULT_ENV, settings, device), _checked(seeds)
+        config, seeds = _configured(env or ALLOCATION.id, settings, device), _checked(seeds)
         config.learner(Checkpoint(seeds[0]))  # refuses a bad device or size
         record = {"command": command, "seeds": seeds, "files": files_among(settings)}
         if "instances" in config.cells:
@@ -94,6 +88,7 @@ def train_in(
             f"Seed {checkpoint.seed}: {first['objective']:.1f} untrained, {last['objective']:.1f} "
             f"after {checkpoint.steps:,} steps and {last['training_s']:.0f} s of CPU time"
         )
+    return config
 
 
 def _show_progress(new: Iterator[Checkpoint], latest: dict[int, Checkpoint], steps: int) -> None:
@@ -145,36 +140,37 @@ def _checked(seeds: Any) -> list[int]:
     return checked
 
 
+def trainable(env: str) -> Problem:
+    ids = [name for name, problem in PROBLEMS.items() if problem.training]
+    return PROBLEMS[one_of("environment to train on", env, ids)]
+
+
 def _configured(env: str, settings: dict[str, Any], device: str) -> Training:
-    kind = TRAININGS[one_of("environment to train on", env, TRAININGS)]
+    problem = trainable(env)
+    kind = resolved(problem.training)
+    kind.refuse_unused(problem, settings)
     for name in settings:
-        one_of("setting", name, [*kind.recipe_class.model_fields, *kind.cell_settings])
+        one_of("setting", name, [*kind.recipe_class.model_fields, *kind.cell_settings(problem)])
     recipe = {name: v for name, v in settings.items() if name in kind.recipe_class.model_fields}
     cells = {name: v for name, v in settings.items() if name not in recipe}
     if "instances" in files_among(cells):
         cells["instances"] = load_instances(cells["instances"])
     if "layout" in files_among(cells):
         cells["layout"] = load_layout(cells["layout"])
-    scenario = cells.get("scenario")
-    if isinstance(scenario, str | os.PathLike) and scenario not in PRESETS:
-        is_file = Path(scenario).suffix or Path(scenario).exists()
-        cells["scenario"] = load_scenario(scenario) if is_file else scenario
-    return kind.from_settings(recipe, cells, device)
+    return kind.from_settings(problem, recipe, cells, device)
 
 
 def _resumed(
     run: Path, env: str | None, seeds: Any, device: str, settings: dict[str, Any]
 ) -> tuple[Training, list[int]]:
     """What is not given again is as the run stored it."""
-    stored: dict[str, Any] = {"env": DEFAULT_ENV} | runs.run_settings(run)
+    stored: dict[str, Any] = {"env": ALLOCATION.id} | runs.run_settings(run)
     if env not in (None, stored["env"]):
         raise ValueError(f"{run} was started on {stored['env']}, not on {env}")
+    problem = trainable(stored["env"])
     try:
-        own_seeds, cells = list(stored["seeds"]), stored["cells"]
-        kept = {name: cells[name] for name in ("protocol", "dynamics") if name in cells}
-        if "scenario" in cells and not settings.keys() & {"scenario", "instances"}:
-            changes = {name: settings[name] for name in Scenario.model_fields if name in settings}
-            kept["scenario"] = Scenario(**cells["scenario"] | changes)
+        own_seeds = list(stored["seeds"])
+        kept = resolved(problem.training).stored_cells(problem, stored, settings)
         kept |= stored["recipe"] | ({} if settings.keys() & set(_FILES) else stored["files"])
     except (KeyError, TypeError, AttributeError):
         raise ValueError(f"{run / runs.SETTINGS} is damaged") from None

@@ -1,0 +1,32 @@
+"""Training on `D2DU-Dynamic-v0`, whose learner has a training signal of its own."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from d2du_agents.dynamic.network import save_network
+from d2du_agents.dynamic.recipe import DynamicRecipe
+from d2du_agents.multi_agent.training import SharedPolicyTraining
+from d2du_agents.problems import Problem
+
+
+@dataclass(frozen=True, kw_only=True)
+class DynamicTraining(SharedPolicyTraining):
+    recipe_class = DynamicRecipe
+    save_network = staticmethod(save_network)
+    baseline_methods = ("random", "sensing", "max-weight")
+    shown_totals = ("lte_delivered_share", "d2d_delivered_share", "mean_delay_ms", "mean_penalty_m")
+
+    @classmethod
+    def refuse_unused(cls, problem: Problem, settings: dict[str, Any]) -> None:
+        super().refuse_unused(problem, settings)
+        for name in settings.keys() & {"reward", "extra_features"}:
+            raise ValueError(
+                f"the learner of {problem.id} cannot honour {name}: it has a fixed network and "
+                "learns from the simulator's own action values. Train Stable-Baselines3 on "
+                f"make_sb3_vec_env(env={problem.id!r}, {name}=...) in its place"
+            )
+
+    def new_learner(self, seed: int) -> Any:
+        from d2du_agents.dynamic.learner import DynamicLearner
+
+        return DynamicLearner(self.recipe, dict(vars(self.env.config)), seed, self.device)

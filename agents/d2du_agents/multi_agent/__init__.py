@@ -1,0 +1,1 @@
+"""Methods, reports and training that serve any multi-agent simulator."""
