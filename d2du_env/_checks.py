@@ -1,6 +1,8 @@
 """Checks on what users pass in, with messages that name the cause."""
 
 import difflib
+import re
+from collections import Counter
 from collections.abc import Iterable
 from numbers import Integral
 from typing import Any, Self
@@ -8,15 +10,92 @@ from typing import Any, Self
 import numpy as np
 from pydantic import BaseModel, ConfigDict, ValidationError, ValidationInfo, field_validator
 
+_EPISODE_LENGTH = "subframes cycles rounds steps"
+# Other libraries' names, with ours for the same thing: the first that is known is suggested.
+# These get no other hint, since a name that only looks alike would mislead.
+USUAL_NAMES = {
+    "max_cycles": _EPISODE_LENGTH,
+    "max_steps": _EPISODE_LENGTH,
+    "max_episode_steps": _EPISODE_LENGTH,
+    "episode_length": _EPISODE_LENGTH,
+    "episode_limit": _EPISODE_LENGTH,
+    "horizon": _EPISODE_LENGTH,
+    "steps": _EPISODE_LENGTH,
+    "n_steps": "rollout_subframes rollout_steps rollout_cells subframes steps",
+    "total_timesteps": "steps",
+    "n_envs": "rollout_cells num_envs",
+    "n_epochs": "epochs",
+    "lr": "learning_rate",
+    "ent_coef": "entropy_bonus",
+    "discount": "gamma",
+    "episodes": "cells",
+    "n_episodes": "cells",
+    "n_eval_episodes": "cells",
+    "n_jobs": "workers",
+    "seed": "seeds",
+    "seeds": "seed",
+    "random_state": "seed seeds",
+    "continuous_actions": "action",
+    "velocity": "speed_mps",
+    "n_agents": "n_d2d",
+    "n_users": "n_d2d",
+    "n_pairs": "n_d2d",
+    "n_channels": "n_unlicensed",
+    "n_subchannels": "n_unlicensed",
+}
+# Units, versions and fillers, which do not say what a name is about.
+_MINOR_WORD = re.compile(r"n|num|type|mode|name|id|v[0-9]|k?m|m?s|mps|kmh|m?w|dbm?|[kmg]?hz")
+_MAX_LISTED = 100
+
 
 def one_of(what: str, name: str, known: Iterable[str]) -> str:
-    """The name, if it is known. The error suggests the nearest one, if one is close."""
+    """The name, if it is known. The error suggests one that is near in meaning, if any is."""
     known = list(known)
     if name in known:
         return name
-    nearest = difflib.get_close_matches(str(name).lower(), known, n=1, cutoff=0.5)
-    hint = f"did you mean {nearest[0]!r}?" if nearest else f"choose from: {', '.join(known)}"
-    raise ValueError(f"unknown {what} {name!r}; {hint if known else 'there are none'}")
+    listed = ", ".join(known[:_MAX_LISTED]) + (", ..." if len(known) > _MAX_LISTED else "")
+    nearest = _nearest(str(name)[:100], known)
+    hint = f"did you mean {nearest!r}?" if nearest else f"choose from: {listed}"
+    raise ValueError(f"unknown {what} {name!r:.100}; {hint if known else 'there are none'}")
+
+
+def _nearest(name: str, known: list[str]) -> str | None:
+    """Another library's name for it, a misspelling of it, or some of its words."""
+    words = _words(name)
+    letters, letters_of = "".join(words), {other: "".join(_words(other)) for other in known}
+    usual = USUAL_NAMES.get(re.sub("^num_", "n_", "_".join(words)))
+    if usual and letters not in letters_of.values():
+        return next((other for other in usual.split() if other in known), None)
+    likeness = {
+        other: difflib.SequenceMatcher(None, letters, own).ratio()
+        for other, own in letters_of.items()
+        if _is_misspelt(letters, own) or _has_words(other, words)
+    }
+    return max(likeness, key=likeness.__getitem__, default=None)
+
+
+def _has_words(name: str, words: list[str]) -> bool:
+    """Whether each telling word is one of the name's, perhaps cut short or misspelt."""
+    telling = [word for word in words if not _MINOR_WORD.fullmatch(word)]
+    return bool(telling) and all(
+        any(
+            _is_misspelt(word, own) or (len(word) > 2 and own.startswith(word))
+            for own in _words(name)
+        )
+        for word in telling
+    )
+
+
+def _is_misspelt(word: str, right: str) -> bool:
+    """Whether it has the right letters in some order. In longer words, one may be wrong."""
+    extra, missing = Counter(word) - Counter(right), Counter(right) - Counter(word)
+    n_allowed = 1 if max(len(word), len(right)) > 3 else 0
+    has_right_start = word[:1] == right[:1] or len(word) > 4
+    return bool(word) and has_right_start and max(extra.total(), missing.total()) <= n_allowed
+
+
+def _words(name: str) -> list[str]:
+    return re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", "_", name).lower())
 
 
 def whole_number(name: str, value: Any, low: int, high: int | None = None) -> int:
