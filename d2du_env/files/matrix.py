@@ -101,9 +101,12 @@ def _column_labels(headers: list[list[str]], places: list[int]) -> tuple[list[st
 
 
 def _row_labels(rows: list[list[str]], places: list[int]) -> list[str]:
-    """From the columns to the left of the values, the first that tells most rows apart."""
-    beside = [[cells[place] for cells in rows] for place in range(min(places, default=0))]
-    return max(filter(all, beside), key=lambda labels: len({*labels}), default=[])
+    """The column that tells most rows apart, from the left of the values or else the right."""
+    width = min(map(len, rows), default=0)
+    for side in (range(min([width, *places])), range(max(places, default=0) + 1, width)):
+        if filled := [*filter(all, ([cells[place] for cells in rows] for place in side))]:
+            return max(filled, key=lambda labels: len({*labels}))
+    return []
 
 
 def _counts_up(cells: list[str]) -> bool:

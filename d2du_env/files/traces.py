@@ -1,5 +1,6 @@
 """Where devices are over time: a table of time, id, x and y, or SUMO's FCD output."""
 
+import unicodedata
 from array import array
 from collections.abc import Collection, Iterator
 from itertools import islice
@@ -43,7 +44,7 @@ def load_trace(path: FilePath) -> Trace:
             notes = [f"read the sheet {sheet.name!r}, not {other.name!r}" for other in others]
             notes += _TraceTable(sheet).read(samples)
         trace = samples.trace()
-    notes += _doubt_kinds(trace.ids)
+    notes += _doubt_kinds(trace.ids) + _doubt_spellings(trace.ids)
     physics.warn([*notes, *physics.doubt_tracks(trace.times_s, trace.xy_m)], path)
     return trace
 
@@ -197,6 +198,15 @@ def _scales(time: Column, x: Column, y: Column) -> tuple[float, float, float]:
         METRES[x.unit or y.unit or "m"],
         METRES[y.unit or x.unit or "m"],
     )
+
+
+def _doubt_spellings(ids: list[str]) -> list[str]:
+    spellings: dict[str, str] = {}
+    for device in ids:
+        plain = unicodedata.normalize("NFC", device).casefold().rstrip(".")
+        if (first := spellings.setdefault(plain, device)) != device:
+            return [f"the ids {first[:40]!r} and {device[:40]!r} count as two devices"]
+    return []
 
 
 def _doubt_kinds(labels: Collection[str]) -> list[str]:

@@ -71,6 +71,7 @@ def test_a_data_frames_columns_are_matched_to_its_rows(labels):
         "Run 3\n,b,a\n,dB,dB\na,90,60\nb,61,92",
         "floor,user,b,a\nground,a,90,60\nground,b,61,92",
         "user,b,a,note\na,90,60,wall\nb,61,92,door",
+        "tx2,tx1,\n90,60,rx1\n61,92,rx2",
         "0,2,1\n1,90,60\n2,61,92",
         "NaN,1,2\n1,60,90\n2,92,61",
     ],

@@ -157,6 +157,7 @@ def test_a_trace_may_reach_each_limit_but_not_pass_it(
         (HEADER + "0,a,0,0\n1,a,1400,0", "in cm or mm"),
         (HEADER + "0,pair_0,10,0\n0,lte_0,20,0", "the first to appear are the LTE users"),
         ("t,id,kind,x,y\n0,1,bs,0,0\n0,2,lte,20,0", "leave out receivers and stations"),
+        (HEADER + "0,anna,9,0\n1,anna,8,0\n2,Anna,7,0", "'anna' and 'Anna' count as two devices"),
         ("t,id,x,y,rx_x,rx_y\n0,1,10,0,15,0", "not used: rx_x, rx_y"),
     ],
 )
