@@ -10,7 +10,7 @@ from typing import Any, Self
 import numpy as np
 from pydantic import BaseModel, ConfigDict, ValidationError, ValidationInfo, field_validator
 
-_EPISODE_LENGTH = "subframes cycles rounds steps"
+_EPISODE_LENGTH = "subframes frames cycles rounds steps"
 # Other libraries' names, with ours for the same thing: the first that is known is suggested.
 # These get no other hint, since a name that only looks alike would mislead.
 USUAL_NAMES = {
@@ -21,7 +21,7 @@ USUAL_NAMES = {
     "episode_limit": _EPISODE_LENGTH,
     "horizon": _EPISODE_LENGTH,
     "steps": _EPISODE_LENGTH,
-    "n_steps": "rollout_subframes rollout_steps rollout_cells subframes steps",
+    "n_steps": "rollout_subframes rollout_steps rollout_cells subframes frames steps",
     "total_timesteps": "steps",
     "n_envs": "rollout_cells num_envs",
     "n_epochs": "epochs",
@@ -143,4 +143,4 @@ def _sentence(error: Any) -> str:
     if not error["loc"]:
         return str(message)
     name = ".".join(map(str, error["loc"]))
-    return f"{name}: {message[0].lower()}{message[1:]}, got {error['input']!r}"
+    return f"{name}: {message[0].lower()}{message[1:]}, got {error['input']!r:.200}"

@@ -118,8 +118,8 @@ def refusing(message: str, *errors: type[Exception]) -> Iterator[None]:
 
 @contextmanager
 def ignoring_advice() -> Iterator[None]:
-    """Hides a library's warnings about sound files, such as the styles that it would not save."""
-    with warnings.catch_warnings(action="ignore", category=UserWarning):
+    """Hides a library's warnings, such as those about a sheet's styles, which it would not save."""
+    with warnings.catch_warnings(action="ignore"):
         yield
 
 

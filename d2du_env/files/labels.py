@@ -26,8 +26,7 @@ def in_row_order(matrix: LabelledMatrix, axes: list[str]) -> tuple[np.ndarray, l
     values, rows, heads, _ = matrix
     if len(axes) != 2 or values.shape[0] != values.shape[1]:
         return values, []  # the check of the shape says what is wrong
-    _check_axes(matrix, axes)
-    doubts = []
+    doubts = _check_axes(matrix, axes)
     if (order := _matching_order(rows, heads)) is not None:
         values, heads = values[:, order], [heads[place] for place in order]
     elif _may_differ_in_order(rows, heads):
@@ -40,26 +39,29 @@ def in_row_order(matrix: LabelledMatrix, axes: list[str]) -> tuple[np.ndarray, l
     return values, doubts
 
 
-def _check_axes(matrix: LabelledMatrix, axes: list[str]) -> None:
+def _check_axes(matrix: LabelledMatrix, axes: list[str]) -> list[str]:
+    """Labels that contradict the axes are an error. A corner that does is only a doubt."""
     if {"tx", "rx"} <= {columns.end_of(head) for head in matrix.columns if _is_only_an_end(head)}:
         raise ValueError(
             "the table has a row for each link; pivot it to a matrix, with a row for each "
             "transmitter and a column for each receiver"
         )
     of_rows, of_columns = _end_of_all(matrix.rows), _end_of_all(matrix.columns)
-    if not (of_rows or of_columns) and _is_only_an_end(matrix.corner):
-        of_rows = columns.end_of(matrix.corner)
     if of_rows != of_columns and (of_rows == axes[1] or of_columns == axes[0]):
         raise ValueError(
             f"the labels say that the axes are {axes[1]},{axes[0]}, not {','.join(axes)}; "
             "the rows' axis comes first"
         )
+    only_corner_tells = not (of_rows or of_columns) and _is_only_an_end(matrix.corner)
+    if only_corner_tells and columns.end_of(matrix.corner) == axes[1]:
+        return [f"the rows' labels are titled {matrix.corner!r}; are the axes {axes[1]},{axes[0]}?"]
+    return []
 
 
 def _end_of_all(labels: list[str]) -> str | None:
-    """`tx` or `rx`, if labels name that end of a link and none names the other."""
-    ends = {columns.end_of(label) for label in labels} - {None}
-    return ends.pop() if len(ends) == 1 else None
+    """`tx` or `rx`, if half the labels or more name that end of a link and none the other."""
+    ends = [end for label in labels if (end := columns.end_of(label))]
+    return ends[0] if len({*ends}) == 1 and 2 * len(ends) >= len(labels) else None
 
 
 def _is_only_an_end(label: str) -> bool:

@@ -227,7 +227,8 @@ class _DeviceTable:
                 if self._in_degrees:
                     point = _project_m(point, origin)
                 elif origin is not None:
-                    point = point - origin
+                    with np.errstate(all="ignore"):  # the limit below refuses what overflows
+                        point = point - origin
                 if not (farthest_m := abs(point).max()) <= limits.MAX_DISTANCE_M:
                     raise ValueError(
                         f"{farthest_m:g} is past the limit of {limits.MAX_DISTANCE_M:,.0f} m from "

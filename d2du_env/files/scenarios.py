@@ -25,6 +25,8 @@ _OTHER_GROUPS = (
     "If the file holds an environment's other settings too, give its name as "
     'scenario="file.toml" in gym.make, or as --scenario'
 )
+_TOO_MANY_DIGITS = "not valid TOML: a whole number does not fit in 64 bits"
+_MAX_DEPTH = 16
 _PATH = re.compile(r"[/\\]|\.[A-Za-z]{2}")  # no name and no number has a slash or a suffix
 
 
@@ -74,7 +76,7 @@ def _flat_settings(
             raise ValueError(f"{name} is no setting of [{heading}]; put it {place}")
         if name in settings:
             raise ValueError(f"{name} is set twice; remove one")
-        settings[name] = _tidy(value, Path(path).parent)
+        settings[name] = value
     if not settings:
         raise ValueError("the file has no settings; write lines such as n_d2d = 22")
     return settings
@@ -106,26 +108,33 @@ def _check_name(what: str, name: str, known: Iterable[str]) -> None:
         raise _UnknownName(error) from None
 
 
-def _tidy(value: Any, folder: Path) -> Any:
-    """Names lose their capitals. A path keeps them, and starts from the file's `folder`."""
-    if isinstance(value, list):
-        return [_tidy(item, folder) for item in value]
-    if isinstance(value, dict):
-        return {name: _tidy(item, folder) for name, item in value.items()}
-    if not isinstance(value, str):
-        return value
-    text = value.strip()
-    return str(folder / text) if _PATH.search(text) else text.lower()
-
-
 def _read_toml(path: FilePath) -> dict[str, Any]:
     text = read_text(path)
     try:
         document = tomllib.loads(text)
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise ValueError(f"not valid TOML: {error}{_odd_character(text, str(error))}") from None
-    check_version(document.pop(VERSION_KEY, FORMAT_VERSION), FORMAT_VERSION)
-    return document
+    except ValueError:  # Python's own limit on digits
+        raise ValueError(_TOO_MANY_DIGITS) from None
+    tidied: dict[str, Any] = _tidy(document, Path(path).parent)
+    check_version(tidied.pop(VERSION_KEY, FORMAT_VERSION), FORMAT_VERSION)
+    return tidied
+
+
+def _tidy(value: Any, folder: Path, depth: int = 0) -> Any:
+    """Names lose their capitals. A path keeps them, and starts from the file's `folder`."""
+    if depth > _MAX_DEPTH:
+        raise ValueError("tables or arrays are nested more deeply than in any setting")
+    if isinstance(value, int) and value.bit_length() > 64:
+        raise ValueError(_TOO_MANY_DIGITS)
+    if isinstance(value, list):
+        return [_tidy(item, folder, depth + 1) for item in value]
+    if isinstance(value, dict):
+        return {name: _tidy(item, folder, depth + 1) for name, item in value.items()}
+    if not isinstance(value, str):
+        return value
+    text = value.strip()
+    return str(folder / text) if _PATH.search(text) else text.lower()
 
 
 def _odd_character(text: str, error: str) -> str:

@@ -24,6 +24,7 @@ MAX_WORKBOOK_BYTES = 2**26
 
 _SEPARATORS = ",;\t| "
 _MAX_TITLE_ROWS = 1_000
+_MAX_COLUMNS = 20_000
 _MAX_WORKBOOK_ROWS, _MAX_WORKBOOK_COLUMNS = 2**20, 256
 _NOT_XLSX = "the file is damaged, or is no .xlsx workbook; save a sheet as CSV or .xlsx"
 _WORKBOOK_ERRORS = (*ZIP_ERRORS, LookupError, SyntaxError, TypeError, ValueError, AttributeError)
@@ -105,6 +106,10 @@ def find_tables(
         for _, record in islice(source.records, _MAX_TITLE_ROWS + 1):
             cells = [tidy(cell) for cell in record] if any(record) else []
             if is_header(cells):
+                if len(cells) > _MAX_COLUMNS:  # every row is padded to this width
+                    raise ValueError(
+                        f"the table has more columns than the limit of {_MAX_COLUMNS:,}"
+                    )
                 tables.append(source._replace(header=cells))
                 break
             # Any title splits at spaces, so those count for little.
@@ -160,7 +165,8 @@ def _readings(text: str) -> dict[str, float]:
 
 
 def _csv_records(text: str, separator: str) -> _Records:
-    reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
+    lines = (line[0] for line in re.finditer(".+\n?|\n", text))  # StringIO would copy it all
+    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
     try:
         yield from enumerate(reader, 1)
     except csv.Error as error:

@@ -100,6 +100,7 @@ def test_labels_that_show_no_other_order_change_nothing(tmp_path, header_and_lab
     ("text", "doubt"),
     [
         ("tx2,tx1\n60,90\n92,61", "cannot be matched"),
+        ("tx,a,b\na,60,90\nb,92,61", "titled 'tx'; are the axes tx,rx"),
         ("rx2,60,90\nrx1,92,61", "cannot be matched"),
         (",tx1,tx0\n0,60,90\n1,92,61", "cannot be matched"),
         (",ue2,ue1\nbs1,60,90\nbs2,92,61", "cannot be matched"),
@@ -114,7 +115,7 @@ def test_labels_that_cannot_be_followed_get_a_warning(tmp_path, text, doubt):
 
 @pytest.mark.parametrize(
     "text",
-    [",rx1,rx2\ntx1,60,90\ntx2,92,61", "tx,a,b\na,60,90\nb,92,61", "to a,to b\n60,90\n92,61"],
+    [",rx1,rx2\ntx1,60,90\ntx2,92,61", "to a,to b\n60,90\n92,61"],
 )
 def test_axes_that_contradict_the_labels_are_refused(tmp_path, text):
     assert read_text(tmp_path, text, "tx,rx") == [[60, 90], [92, 61]]

@@ -227,3 +227,23 @@ def test_the_files_are_sound_before_they_are_damaged(folder, name):
     read, content = SOUND[name]
     (folder / name).write_bytes(content)
     assert read(folder / name) is not None
+
+
+ONCE_MISHANDLED = {  # each gave a traceback, a library's own words or warning, or took minutes
+    "deep.toml": (load_scenario, b"n_lte" + b".a" * 1500 + b" = 1", "nested more deeply"),
+    "digits.toml": (load_scenario, b"n_lte = " + b"9" * 5000, "64 bits"),
+    "hexadecimal.toml": (load_scenario, b"format_version = 0x" + b"f" * 5000, "64 bits"),
+    "infinite.csv": (load_layout, b"kind,x,y\nbs,1e999,0\nlte,1e999,0", "past the limit"),
+    "overflow.csv": (load_layout, b"kind,x,y\nbs,-1e308,0\nlte,1e308,0", "past the limit"),
+    "wide.csv": (load_trace, b"t,id,x,y" + b"," * 20_000 + b"\n0,a,1,1", "more columns"),
+    "escape.npy": (read_arrays, b"\x93NUMPY\x01\x00\x09\x00{'\\o': 1}", "damaged"),
+}
+
+
+@pytest.mark.parametrize("name", ONCE_MISHANDLED)
+def test_an_extreme_file_is_explained_and_nothing_warns(folder, recwarn, name):
+    read, content, message = ONCE_MISHANDLED[name]
+    (folder / name).write_bytes(content)
+    with pytest.raises(ValueError, match=message):
+        read(folder / name)
+    assert not recwarn.list
