@@ -19,6 +19,7 @@ from d2du_env.support import episodes_of
 
 MAX_SAMPLES = 4096
 _PRICE_SPREAD = 2.0  # bit/s/Hz
+_NO_DRAWS = np.empty((0, 0, 0))
 
 
 class Ppo(Method):
@@ -122,21 +123,19 @@ class _PricedChooser(_Chooser):
     def play_on(self, rng: np.random.Generator) -> None:
         episodes, lister = self._episodes, self._observe
         n_users, this_round = episodes.dimensions.n_users, episodes.play.turn["round"].max()
-        batch = episodes.cells, episodes.states, episodes.play, lister.tables
-        if this_round == 0:
-            lister.refresh()
-            self._scatter_repeats(rng)
-        if this_round in self._network_rounds:
-            compiled.play_turns(*batch, lister.lists, self._actor, self._noise(rng, n_users))
-        else:
-            compiled.follow_priced_gain(*batch, n_users)
+        shift = self._price_shift(rng) if this_round == 0 else _NO_DRAWS
+        noise = self._noise(rng, n_users) if this_round in self._network_rounds else _NO_DRAWS
+        batch = episodes.cells, episodes.states, episodes.play, lister.tables, lister.lists
+        compiled.play_round(*batch, self._actor, shift, noise)
 
-    def _scatter_repeats(self, rng: np.random.Generator) -> None:
+    def _price_shift(self, rng: np.random.Generator) -> np.ndarray:
         """Beliefs draw nothing, so further episodes on the same cell start from other prices."""
-        instances, price = self._episodes.instances, self._observe.tables.price
+        instances, dimensions = self._episodes.instances, self._episodes.dimensions
+        shift = np.zeros((len(instances), dimensions.n_subchannels, dimensions.n_users))
         for index in range(1, len(instances)):
             if instances[index] is instances[0]:
-                price[index, :, :-1] += rng.normal(0, _PRICE_SPREAD, price[index, :, :-1].shape)
+                shift[index] = rng.normal(0, _PRICE_SPREAD, shift[index].shape)
+        return shift
 
     def _noise(self, rng: np.random.Generator, *turns: int) -> np.ndarray:
         return self._temperature * rng.gumbel(size=(*turns, *self._observe.mask.shape))

@@ -1,12 +1,14 @@
 """The priced policy's actor and episodes, compiled: a turn is too short for calls from Python."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from d2du_env import core
 from d2du_env.core import ILLEGAL, WAIT, Cell, Messages, Play, Shortlists, State
+
+_NOT_AFRESH: Any = np.False_  # Numba would compile the callee again for a plain constant
 
 
 class Actor(NamedTuple):
@@ -51,18 +53,31 @@ def follow_priced_gain(
 
 
 @core.kernel
-def play_turns(
+def play_round(
     cells: Cell,
     states: State,
     play: Play,
     messages: Messages,
     lists: Shortlists,
     actor: Actor,
-    noise: np.ndarray,
+    price_shift: np.ndarray,
+    logit_noise: np.ndarray,
 ) -> None:
-    """One turn for each [cells, rows] array of `noise`, in every episode that has not ended."""
-    for turn_noise in noise:
-        core.fill_priced_lists(cells, states, play, messages, lists, False)
+    """Play a turn for each user, in every episode that has not ended.
+
+    price_shift  [cells, S, U], added to the first prices; empty after the first round
+    logit_noise  [turns, cells, rows]; empty in a round that `priced-gain` plays for the network
+
+    One kernel plays every kind of round, since each kernel compiles belief propagation anew.
+    """
+    if len(price_shift):
+        core.fill_priced_lists(cells, states, play, messages, lists, _NOT_AFRESH)
+        for place, shift in np.ndenumerate(price_shift):
+            messages.price[place] += shift
+    if not len(logit_noise):
+        follow_priced_gain(cells, states, play, messages, states.n_held.shape[1])
+    for turn_noise in logit_noise:
+        core.fill_priced_lists(cells, states, play, messages, lists, _NOT_AFRESH)
         choose_actions(actor, lists, turn_noise, play.action)
         for index in range(len(play.action)):
             play.action[index] = WAIT if play.turn[index].done else play.action[index]
