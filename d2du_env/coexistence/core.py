@@ -9,5 +9,6 @@ from d2du_env.coexistence.features import (
     RATE_UNIT_MBPS,
 )
 from d2du_env.coexistence.rehearsal import Rehearsal
+from d2du_env.coexistence.rules import noise_dbm
 from d2du_env.coexistence.settings import COEXISTENCE_ID
 from d2du_env.coexistence.state import BUSY_THRESHOLDS_DBM

@@ -3,6 +3,7 @@
 from typing import Any, NamedTuple
 
 import numpy as np
+from gymnasium.spaces import Box
 
 from d2du_env.coexistence import results
 from d2du_env.coexistence.drop import draw_gains, place_devices
@@ -32,7 +33,7 @@ class Plan(NamedTuple):
     nodes: np.ndarray
     links: np.ndarray
     reference_actions: np.ndarray
-    n_features: int
+    observation_space: Box
 
 
 class CoexistenceEpisode(Episode):
@@ -60,7 +61,8 @@ class CoexistenceEpisode(Episode):
         self.reference.nodes["backoff_key"] = keys[1:, int(hall.reference_backoff != "same")]
 
         self.n_played, self.reward, self.cost = 0, 0.0, 0.0
-        self.observations = first_observations(hall, radio, gain, plan.links, plan.n_features)
+        n_features = len(plan.observation_space.low)
+        self.observations = first_observations(hall, radio, gain, plan.links, n_features)
         self._tally = np.zeros((2, hall.n_d2d), dtype=COUNTERS)
         self._owner_bits = np.zeros((2, hall.n_d2d + hall.n_lte + hall.n_networks), dtype=np.int64)
         self._bits: tuple[int, ...] = (0,) * len(COUNTED)

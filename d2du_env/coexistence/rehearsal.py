@@ -6,7 +6,7 @@ import numpy as np
 
 from d2du_env.coexistence.episode import CoexistenceEpisode
 from d2du_env.coexistence.events import play
-from d2du_env.coexistence.state import NO_CHANNEL, STEP_US, Medium
+from d2du_env.coexistence.state import STEP_US, Medium
 
 
 class Rehearsal:
@@ -33,9 +33,8 @@ class Rehearsal:
         self._reference_bits = self._delivered_bits(reference, as_wifi, 1, n_channels)
         self._bits_before = _bits_by_owner(self._medium)
 
-    def channel_of(self, action: int) -> int | None:
-        channel = int(self._radio.rules["channel"][action])
-        return None if channel == NO_CHANNEL else channel
+    def channel_of(self, action: int) -> int:
+        return int(self._radio.rules["channel"][action])
 
     def reward_on(self, channel: int, actions: np.ndarray) -> float:
         """One channel's part of the mean reward, if the pairs keep to `actions`.

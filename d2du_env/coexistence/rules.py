@@ -20,9 +20,7 @@ _WIFI = Access(kind="wifi")  # its best-effort category counts down as priority 
 
 
 def radio_of(hall: Hall) -> Radio:
-    bandwidth_hz = np.array(
-        [hall.licensed_bandwidth_hz] + [hall.unlicensed_bandwidth_hz] * hall.n_channels
-    )
+    bandwidth_hz = _bandwidths_hz(hall)
     return Radio(
         n_pairs=hall.n_d2d,
         n_lte=hall.n_lte,
@@ -39,6 +37,11 @@ def radio_of(hall: Hall) -> Radio:
         wifi=mcs.wifi_table(),
         fading=np.ones(1) if hall.fading == "none" else _fading(hall.fading_diversity).copy(),
     )
+
+
+def noise_dbm(hall: Hall) -> np.ndarray:
+    """[channels]."""
+    return 10 * np.log10(noise_mw(hall.propagation(), _bandwidths_hz(hall)))
 
 
 def reference_actions(hall: Hall) -> np.ndarray:
@@ -82,6 +85,10 @@ def saturate(nodes: np.ndarray, links: np.ndarray) -> None:
     """Give nodes and their links a backlog that never shrinks."""
     nodes["is_saturated"] = True
     nodes["queued_bits"] = links["queued_bits"] = state.NEVER
+
+
+def _bandwidths_hz(hall: Hall) -> np.ndarray:
+    return np.array([hall.licensed_bandwidth_hz] + [hall.unlicensed_bandwidth_hz] * hall.n_channels)
 
 
 def _rules(hall: Hall) -> np.ndarray:

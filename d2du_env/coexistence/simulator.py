@@ -51,9 +51,8 @@ class CoexistenceSimulator(Simulator):
     painter = "d2du_env.coexistence.picture:HallPainter"
 
     def __init__(self, layout: Layout | None, *, scenario: Hall) -> None:
-        super().__init__(layout, scenario=scenario)
-        self._given = scenario
-        self.hall = hall = scenario if layout is None else scenario.replace(**_counts(layout))
+        self.hall = hall = scenario if layout is None else _fit_to_layout(scenario, layout)
+        super().__init__(layout, scenario=hall)
         if isinstance(hall.traffic, Traffic):
             hall.traffic.check_fits(hall.steps, hall.n_d2d)
         if isinstance(hall.wifi_traffic, Traffic) and hall.n_networks:
@@ -100,7 +99,7 @@ class CoexistenceSimulator(Simulator):
             rules.radio_of(hall),
             *rules.nodes_and_links(hall),
             reference_actions=rules.reference_actions(hall),
-            n_features=self.observation_space().shape[0],
+            observation_space=self.observation_space(),
         )
 
     def check_size(self, n_episodes: int = 1) -> None:
@@ -138,21 +137,22 @@ class CoexistenceSimulator(Simulator):
         name(wifi_is_given, "wifi_traffic gives the arrivals", "wifi_load_mbps")
         draws_none = d2d_is_given and (wifi_is_given or not hall.n_networks)
         name(draws_none, "all arrivals are given", "load", "load_spread")
-        if self.layout is not None:
-            sizes = ("hall_length_m", "hall_width_m", "d2d_radius_m")
-            name(True, "the layout gives the positions", *sizes)
-            for setting, count in _counts(self.layout).items():
-                name(getattr(self._given, setting) != count, f"the layout has {count}", setting)
+        sizes = ("hall_length_m", "hall_width_m", "d2d_radius_m")
+        name(self.layout is not None, "the layout gives the positions", *sizes)
         return idle
 
 
-def _counts(layout: Layout) -> dict[str, int]:
+def _fit_to_layout(hall: Hall, layout: Layout) -> Hall:
     if not isinstance(layout, Layout):
         raise TypeError(f"layout must be a Layout, got {layout!r}; read a file with load_layout")
     if not len(layout.d2d_tx_xy_m):
         raise ValueError("the layout has no D2D pair, and the pairs are the agents")
-    return {
+    counts = {
         "n_lte": len(layout.lte_xy_m),
         "n_d2d": len(layout.d2d_tx_xy_m),
         "n_access_points": len(layout.access_point_xy_m),
     }
+    for name, count in counts.items():
+        if getattr(hall, name) not in (count, Hall.model_fields[name].default):
+            raise ValueError(f"{name} = {getattr(hall, name)}, but the layout has {count}")
+    return hall.replace(**counts)
