@@ -82,14 +82,21 @@ __all__ = [
 
 
 def parallel_env(
-    scenario: Scenario | str | None = None, *, env: str = "D2DU-Dynamic-v0", **settings: Any
+    scenario: Scenario | str | None = None,
+    *,
+    env: str = "D2DU-Dynamic-v0",
+    mask_in_observation: bool = False,
+    **settings: Any,
 ) -> Any:
-    """The multi-agent id `env` as a PettingZoo ParallelEnv. It takes the keywords of `gym.make`."""
+    """The multi-agent id `env` as a PettingZoo ParallelEnv. It takes the keywords of `gym.make`.
+
+    With `mask_in_observation`, an agent observes a dict of `observation` and `action_mask`.
+    """
     from d2du_env.envs.parallel import D2DUParallelEnv  # PettingZoo loads only if used
 
     if scenario is not None:
         settings["scenario"] = scenario
-    return D2DUParallelEnv(make_unwrapped(spec_of(env), **settings))
+    return D2DUParallelEnv(make_unwrapped(spec_of(env), **settings), mask_in_observation)
 
 
 gymnasium.register(

@@ -3,9 +3,10 @@
 
 from d2du_env._atomic import atomic_write
 from d2du_env._checks import Settings, one_of, seeded_rng, whole_number
-from d2du_env.envs.arguments import groups_from
+from d2du_env.envs.arguments import groups_from, suggest_own
 from d2du_env.envs.base import AllocationEnv, episodes_of
-from d2du_env.envs.keywords import VIEW_KEYWORDS, refuse_unused, setting_names, simulator_class
+from d2du_env.envs.idle import warn_of_idle, warn_of_idle_in_allocation
+from d2du_env.envs.keywords import VIEW_KEYWORDS, keyword_names, refuse_unused, simulator_class
 from d2du_env.envs.multi_agent import (
     MultiAgentEnv,
     has_view_by_user,

@@ -36,6 +36,10 @@ class Method(Settings):
         """What plays `env`. By default it solves each new cell, then steps to that allocation."""
         return PlannerPolicy(env, self.solve, seed)
 
+    def _idle_options(self) -> dict[str, str]:
+        """Options that its other options leave with nothing to do, with the reason."""
+        return {}
+
     def check_rounds(self, policy: EnvPolicy) -> None:
         """For the built-in methods: a `rounds` option must agree with the environment's."""
         rounds = self.model_dump(exclude_unset=True).get("rounds", policy.env.rounds)

@@ -9,7 +9,7 @@ from d2du_agents.policy import EnvPolicy
 from d2du_agents.problems import ALLOCATION, DYNAMIC, PROBLEMS, Problem, problem_of, resolved
 from d2du_env import Instance
 from d2du_env.core import feasible_allocation, require_instance
-from d2du_env.support import one_of, whole_number
+from d2du_env.support import one_of, warn_of_idle, whole_number
 
 METHODS = tuple(ALLOCATION.methods)
 """The names of the methods that `solve`, `make_policy` and `evaluate` take for `D2DU-v0`."""
@@ -59,9 +59,12 @@ def configured(
     for option in options:
         one_of(f"{name} option", option, method_class.model_fields)
     if not isinstance(method, Method):
-        return method_class(**options)
-    own = {field: getattr(method, field) for field in method.model_fields_set}
-    return method_class(**own | options) if options else method
+        method = method_class(**options)
+    elif options:
+        own = {field: getattr(method, field) for field in method.model_fields_set}
+        method = method_class(**own | options)
+    warn_of_idle([method], method._idle_options())
+    return method
 
 
 def _method_class(name: str, problem: Problem) -> type[Method]:

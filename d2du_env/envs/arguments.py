@@ -12,6 +12,7 @@ import numpy as np
 from gymnasium.envs.registration import EnvSpec
 
 from d2du_env._checks import Settings, one_of
+from d2du_env._checks import _nearest as nearest_name
 from d2du_env.files import physics
 from d2du_env.files.common import naming
 from d2du_env.files.instances import load_instance, load_instances
@@ -38,6 +39,14 @@ def refuse_unknown(keywords: Iterable[str], known: Iterable[str]) -> None:
             one_of("setting", name, known)
         except ValueError as error:
             raise UnknownKeyword(f"{error} (unexpected keyword argument {name!r})") from None
+
+
+def suggest_own(function: Any, keywords: Iterable[str], settings: Iterable[str]) -> None:
+    """Refuses a keyword that is none of `settings`, and was meant as one of `function`'s own."""
+    own, settings = list(inspect.signature(function).parameters)[:-1], list(settings)
+    for name in keywords:
+        if name not in settings and nearest_name(name, [*settings, *own]) in own:
+            refuse_unknown([name], own)
 
 
 def groups_from(

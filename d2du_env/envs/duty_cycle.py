@@ -10,6 +10,7 @@ from d2du_env._checks import one_of
 from d2du_env.allocation.episodes import DEFAULT_ROUNDS
 from d2du_env.envs.arguments import PlainData, groups_from, refuse_other_counts, refuse_unknown
 from d2du_env.envs.base import AllocationEnv
+from d2du_env.envs.idle import warn_of_idle_in_allocation
 from d2du_env.envs.observations import Observation
 from d2du_env.envs.source import ARGUMENTS, CellSource
 from d2du_env.radio.placement import Layout
@@ -76,6 +77,7 @@ class D2DUDutyCycleEnv(AllocationEnv):
         assert source.scenario is not None
         self._scenario = source.scenario
         check_wifi_size(self._scenario)
+        warn_of_idle_in_allocation(self._scenario, source.layout, self._protocol)
         super().__init__(source, rounds, observation, reward, strict, render_mode)
         self._shows_clock = clock
         if clock:

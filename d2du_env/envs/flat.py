@@ -28,6 +28,11 @@ class FlatObservation(
         *,
         mask_dtype: DTypeLike = "int8",
     ) -> None:
+        if hasattr(env, "possible_agents"):
+            raise TypeError(
+                "FlatObservation wraps Gymnasium's view; for PettingZoo's, call "
+                "parallel_env(mask_in_observation=True)"
+            )
         if not isinstance(env, gym.Env) or not env.has_wrapper_attr("action_masks"):
             raise TypeError(f"FlatObservation wraps one D2DU environment from gym.make, got {env}")
         if observation_key == mask_key:

@@ -1,11 +1,9 @@
 """From the keywords of `gym.make` to a simulator, for any multi-agent id."""
 
 import pkgutil
-import warnings
 from collections.abc import Iterable
 from typing import Any
 
-from d2du_env._checks import Settings
 from d2du_env.envs import arguments
 from d2du_env.simulator import Simulator
 
@@ -21,6 +19,10 @@ def setting_names(kind: type[Simulator]) -> list[str]:
     """The fields of its groups of settings, but for those that it refuses."""
     fields = (name for group in kind.groups.values() for name in group.model_fields)
     return [name for name in fields if name not in kind.refused]
+
+
+def keyword_names(kind: type[Simulator]) -> list[str]:
+    return ["layout", *VIEW_KEYWORDS, *kind.groups, *setting_names(kind)]
 
 
 def refuse_unused(kind: type[Simulator], keywords: Iterable[str]) -> None:
@@ -41,29 +43,10 @@ def make_simulator(
     if keywords.get("instances") is None:
         keywords.pop("instances", None)
     refuse_unused(kind, keywords)
-    arguments.refuse_unknown(
-        keywords, ["layout", *VIEW_KEYWORDS, *kind.groups, *setting_names(kind)]
-    )
+    arguments.refuse_unknown(keywords, keyword_names(kind))
     groups = arguments.groups_from(kind.groups, kind.default_scenario, scenario, dict(keywords))
     simulator = kind(arguments.layout_from(layout), **groups)
     if simulator.layout is not None:
         arguments.refuse_other_counts(keywords, simulator.settings["scenario"])
     simulator.check_size()
     return simulator
-
-
-def warn_of_idle_settings(simulator: Simulator) -> None:
-    """Names each setting that was changed to no effect, even inside a group or a file."""
-    reasons = {**simulator.refused, **simulator.idle_settings()}
-    scenario_class: Any = simulator.groups["scenario"]
-    default_scenario = scenario_class.preset(simulator.default_scenario)
-    for group in simulator.settings.values():
-        for name in sorted(reasons.keys() & group.model_fields_set):
-            value = getattr(group, name)
-            if value not in (_default(group, name), getattr(default_scenario, name, None)):
-                message = f"{name} = {value} does nothing in {simulator.id}: {reasons[name]}"
-                warnings.warn(message, stacklevel=2)
-
-
-def _default(group: Settings, name: str) -> Any:
-    return type(group).model_fields[name].get_default(call_default_factory=True)

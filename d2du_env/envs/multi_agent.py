@@ -13,6 +13,7 @@ from gymnasium.error import ResetNeeded
 from d2du_env._checks import one_of
 from d2du_env.envs import keywords
 from d2du_env.envs.arguments import JsonSpec
+from d2du_env.envs.idle import warn_of_idle
 from d2du_env.envs.parts import Part, Parts, StepRecord
 from d2du_env.envs.user_actions import checked_user_actions
 from d2du_env.rendering.viewer import RENDER_FPS, RENDER_MODES, Viewer
@@ -108,7 +109,7 @@ class MultiAgentEnv(EpisodeInPlay, JsonSpec, gym.Env[np.ndarray, np.ndarray]):
     ) -> None:
         kind = keywords.simulator_class(simulator)
         made = keywords.make_simulator(kind, scenario, layout, **settings)
-        keywords.warn_of_idle_settings(made)
+        warn_of_idle(made.settings.values(), {**made.refused, **made.idle_settings()})
         super().__init__(made, Parts(made, reward, extra_features, info), render_mode)
 
     def reset(
@@ -119,11 +120,12 @@ class MultiAgentEnv(EpisodeInPlay, JsonSpec, gym.Env[np.ndarray, np.ndarray]):
         self._begin(self.simulator.start(self.np_random))
         self.user_rewards = np.zeros(self._n_users)
         self.user_observations = self.parts.observations(self.episode)
-        return self.user_observations.flatten(), self._info()
+        return self.user_observations.flatten(), self._info(is_over=False)
 
     def step(self, action: Any) -> tuple[np.ndarray, float, bool, bool, dict[str, Any]]:
         reward = self.advance(action)
-        return self.user_observations.flatten(), reward, False, self.episode.is_over, self._info()
+        is_over = self.episode.is_over
+        return self.user_observations.flatten(), reward, False, is_over, self._info(is_over)
 
     def advance(self, action: Any) -> float:
         """Not public: `step` for a caller that needs no info. Returns the reward."""
@@ -139,13 +141,13 @@ class MultiAgentEnv(EpisodeInPlay, JsonSpec, gym.Env[np.ndarray, np.ndarray]):
             self.render()
         return reward
 
-    def _info(self) -> dict[str, Any]:
+    def _info(self, is_over: bool) -> dict[str, Any]:
         episode, mode = self.episode, self.parts.info
         info: dict[str, Any] = {"action_mask": episode.action_masks()}
         if mode == "all":
             info |= episode.user_info()
-            info["user_reward"] = self.user_rewards.copy()
-        if mode == "all" or (mode == "final" and episode.is_over):
+            info["user_reward"] = self.user_rewards
+        if mode == "all" or (mode == "final" and is_over):
             info |= episode.totals()
         return info
 

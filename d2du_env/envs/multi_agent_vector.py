@@ -79,7 +79,7 @@ class MultiAgentVectorEnv(NativeVectorEnv):
     def _observe(self, which: Any) -> np.ndarray:
         episodes = self._batch.episodes
         if isinstance(which, int):
-            return self._parts.observations(episodes[which]).ravel()
+            return self._parts.observations(episodes[which]).flatten()
         if self._parts.extra_features is None:
             return self._batch.observations().reshape(self.num_envs, -1)
         return np.array([self._observe(index) for index in range(self.num_envs)])

@@ -20,8 +20,8 @@ _PETTINGZOOS_TEST_OPTION = "options"  # its own test passes this, and expects si
 class D2DUParallelEnv(ParallelEnv):
     """It plays `gym_env`, and has that one's attributes too."""
 
-    def __init__(self, env: MultiAgentEnv) -> None:
-        self.gym_env = env
+    def __init__(self, env: MultiAgentEnv, mask_in_observation: bool) -> None:
+        self.gym_env, self._mask_in_observation = env, mask_in_observation
         name = env.simulator.id.lower().replace("-", "_")
         self.metadata = env.metadata | {"name": name, "is_parallelizable": True}
         # The caller may sort or shuffle the two lists, so the users' order is kept apart.
@@ -29,7 +29,8 @@ class D2DUParallelEnv(ParallelEnv):
         self.possible_agents = list(names)
         self.agents: list[str] = []
         # Copies, so that each agent's space has a seed of its own.
-        self.observation_spaces = {name: deepcopy(env.user_observation_space) for name in names}
+        seen = _with_mask(env) if mask_in_observation else env.user_observation_space
+        self.observation_spaces = {name: deepcopy(seen) for name in names}
         self.action_spaces = {name: deepcopy(env.user_action_space) for name in names}
         joined, hidden = env.observation_space, env.simulator.hidden_state_space()
         self.state_space = spaces.Box(
@@ -42,6 +43,15 @@ class D2DUParallelEnv(ParallelEnv):
             raise AttributeError(f"{type(self).__name__} has no attribute {name!r}")
         return getattr(self.gym_env, name)
 
+    @property
+    def np_random(self) -> np.random.Generator:
+        """The generator that the next drop comes from."""
+        return self.gym_env.np_random
+
+    @np_random.setter
+    def np_random(self, generator: np.random.Generator) -> None:
+        self.gym_env.np_random = generator
+
     def observation_space(self, agent: str) -> spaces.Space:
         return self.observation_spaces[agent]
 
@@ -50,7 +60,7 @@ class D2DUParallelEnv(ParallelEnv):
 
     def reset(
         self, seed: int | None = None, options: dict[str, Any] | None = None
-    ) -> tuple[dict[str, np.ndarray], _Infos]:
+    ) -> tuple[dict[str, Any], _Infos]:
         refused = {name: value for name, value in (options or {}).items() if name == "instance"}
         for name in options or ():
             if name not in ("instance", _PETTINGZOOS_TEST_OPTION):
@@ -105,8 +115,22 @@ class D2DUParallelEnv(ParallelEnv):
 
     def _by_agent(
         self, observation: np.ndarray, info: dict[str, Any]
-    ) -> tuple[dict[str, np.ndarray], _Infos]:
-        rows = observation.reshape(len(self._names), -1)
+    ) -> tuple[dict[str, Any], _Infos]:
+        rows: Any = observation.reshape(len(self._names), -1)
+        if self._mask_in_observation:
+            masks = info["action_mask"].copy()
+            rows = [
+                {"observation": row, "action_mask": mask}
+                for row, mask in zip(rows, masks, strict=True)
+            ]
         info.pop("user_reward", None)
         infos = dict(zip(self._names, infos_by_user(info), strict=True))
         return dict(zip(self._names, rows, strict=True)), infos
+
+
+def _with_mask(env: MultiAgentEnv) -> spaces.Dict:
+    """The keys are those of PettingZoo's own games, which Tianshou and TorchRL look for."""
+    if not isinstance(env.user_action_space, spaces.Discrete):
+        raise ValueError("mask_in_observation needs discrete actions")
+    mask = spaces.Box(0, 1, (int(env.user_action_space.n),), dtype=np.int8)
+    return spaces.Dict({"observation": env.user_observation_space, "action_mask": mask})

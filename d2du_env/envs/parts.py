@@ -62,9 +62,9 @@ class Parts:
         return spaces.Box(np.r_[usual.low, -unbounded], np.r_[usual.high, unbounded])
 
     def observations(self, episode: Episode) -> np.ndarray:
-        """A new [users, features] array."""
+        """[users, features], which the next step may write over."""
         if self.extra_features is None:
-            return episode.observations.copy()
+            return episode.observations
         return np.hstack([episode.observations, self._extra(episode)], dtype=np.float32)
 
     def rewards(self, episode: Episode) -> tuple[float, np.ndarray]:

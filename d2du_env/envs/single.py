@@ -4,10 +4,11 @@ from collections.abc import Sequence
 from typing import Any
 
 from d2du_env.allocation.episodes import DEFAULT_ROUNDS
-from d2du_env.envs.arguments import PlainData
+from d2du_env.envs.arguments import PlainData, refuse_unknown
 from d2du_env.envs.base import AllocationEnv
+from d2du_env.envs.idle import warn_of_idle_in_allocation
 from d2du_env.envs.observations import Observation
-from d2du_env.envs.source import CellSource
+from d2du_env.envs.source import ARGUMENTS, CellSource
 from d2du_env.radio.instance import Instance
 from d2du_env.radio.placement import Layout
 from d2du_env.radio.scenario import Scenario
@@ -40,7 +41,9 @@ class D2DUEnv(AllocationEnv):
         render_mode: str | None = None,
         **settings: Any,
     ) -> None:
+        refuse_unknown(settings, [*ARGUMENTS, "instances"])
         source = CellSource(scenario, layout, instances, **settings)
+        warn_of_idle_in_allocation(source.scenario, source.layout)
         super().__init__(source, rounds, observation, reward, strict, render_mode)
 
     def reset(

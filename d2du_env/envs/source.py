@@ -13,8 +13,8 @@ from d2du_env.radio.instance import Instance, dimensions_of
 from d2du_env.radio.placement import Layout, fit_to_layout
 from d2du_env.radio.scenario import Scenario
 
-_KEYWORDS = ("scenario", "layout", "instances", "rounds", "observation", "reward", "strict")
-ARGUMENTS = (*Scenario.model_fields, *_KEYWORDS)  # for the hint when a name is misspelt
+_KEYWORDS = ("scenario", "layout", "rounds", "observation", "reward", "strict")
+ARGUMENTS = (*Scenario.model_fields, *_KEYWORDS)  # of every allocation id, for its hints
 
 
 class CellSource:
@@ -25,8 +25,7 @@ class CellSource:
         instances: Sequence[Instance | PlainData] | PlainData | None = None,
         **settings: Any,
     ) -> None:
-        arguments.refuse_unknown(settings, ARGUMENTS)
-        arguments.refuse_unknown(settings, Scenario.model_fields)
+        arguments.refuse_unknown(settings, [*Scenario.model_fields, "scenario", "layout"])
         self.layout = layout = arguments.layout_from(layout)
         self.scenario: Scenario | None = None
         self.instances: tuple[Instance, ...] = ()

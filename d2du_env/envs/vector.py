@@ -9,11 +9,13 @@ from gymnasium.vector import AutoresetMode
 from d2du_env.allocation import stepping
 from d2du_env.allocation.actions import checked_actions
 from d2du_env.allocation.episodes import DEFAULT_ROUNDS, Episodes
+from d2du_env.envs.arguments import refuse_unknown
 from d2du_env.envs.base import CellInPlay, IllegalActionWarner, pays_at_end
+from d2du_env.envs.idle import warn_of_idle_in_allocation
 from d2du_env.envs.native_vector import NativeVectorEnv, Options, VectorCell
 from d2du_env.envs.observations import Observation, Observer
 from d2du_env.envs.shortlister import Shortlister
-from d2du_env.envs.source import CellSource
+from d2du_env.envs.source import ARGUMENTS, CellSource
 from d2du_env.radio.instance import Instance
 
 
@@ -47,7 +49,9 @@ class D2DUVectorEnv(NativeVectorEnv):
         **cells: Any,
     ) -> None:
         cells.pop("disable_env_checker", None)  # gym.make's; there is no checker here
+        refuse_unknown(cells, [*ARGUMENTS, "instances"])
         self._source = source = self.source_class(**cells)
+        warn_of_idle_in_allocation(source.scenario, source.layout)
         self._episodes = episodes = Episodes(source.dimensions, num_envs, rounds)
         self._pays_at_end = pays_at_end(reward)
         self._strict = strict

@@ -5,11 +5,14 @@ from typing import Any, NamedTuple
 import gymnasium as gym
 import numpy as np
 
-import d2du_env  # noqa: F401
+from d2du_agents.problems import PROBLEMS
 
 ENV_IDS = [name for name in gym.registry if name.startswith("D2DU")]
 NATIVE_IDS = [name for name in ENV_IDS if gym.spec(name).vector_entry_point]
-TURN_IDS = [name for name in ENV_IDS if "Dynamic" not in name]  # users take turns
+TURN_IDS = [name for name in ENV_IDS if not PROBLEMS[name].is_multi_agent]  # users take turns
+MULTI_AGENT_IDS = [name for name in ENV_IDS if name not in TURN_IDS]
+HALL_IDS = [name for name in ENV_IDS if "Coexistence" in name]
+SCENARIO_IDS = [name for name in ENV_IDS if name not in HALL_IDS]  # their cells are instances
 
 
 class Step(NamedTuple):
@@ -22,6 +25,8 @@ class Step(NamedTuple):
 
 def small(env_id, **arguments):
     """Arguments for short episodes on small cells."""
+    if env_id in HALL_IDS:
+        return {"frames": 25, **arguments}
     length = {"rounds": 3} if env_id in TURN_IDS else {"subframes": 25}
     cycles = {"cycles": 1, "cycle_subframes": 4} if "DutyCycle" in env_id else {}
     return {"scenario": "small", **length, **cycles, **arguments}

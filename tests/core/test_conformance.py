@@ -12,10 +12,20 @@ import pytest
 from gymnasium.envs.registration import EnvSpec
 from gymnasium.error import ResetNeeded
 from gymnasium.utils.env_checker import check_env
-from playing import ENV_IDS, TURN_IDS, make_small, play, play_on, random_legal, small
+from playing import (
+    ENV_IDS,
+    HALL_IDS,
+    SCENARIO_IDS,
+    TURN_IDS,
+    make_small,
+    play,
+    play_on,
+    random_legal,
+    small,
+)
 
 import reference
-from d2du_env import DutyCycle, Layout, Scenario, load_layout, save_scenario
+from d2du_env import Access, DutyCycle, Hall, Layout, Scenario, load_layout, save_scenario
 
 every_id = pytest.mark.parametrize("env_id", ENV_IDS)
 ids_with_turns = pytest.mark.parametrize("env_id", TURN_IDS)
@@ -44,7 +54,7 @@ def test_every_step_is_in_its_space_and_has_a_legal_action(env_id, options):
     env = make_small(env_id, **options)
     for step in play(env):
         assert step.observation in env.observation_space
-        assert step.info["action_mask"].any() and not np.any(step.info["illegal_action"])
+        assert step.info["action_mask"].any() and not np.any(step.info.get("illegal_action"))
         assert isinstance(step.reward, float) and np.isfinite(step.reward)
 
 
@@ -110,7 +120,8 @@ def test_successive_results_share_no_memory(env_id, options):
 def test_use_before_reset_or_after_the_end_is_named(env_id):
     env = make_small(env_id).unwrapped
     action = env.action_space.sample()
-    for use in (lambda: env.step(action), env.action_masks, lambda: env.instance):
+    reading = "instance" if env_id in SCENARIO_IDS else "last_step"
+    for use in (lambda: env.step(action), env.action_masks, lambda: getattr(env, reading)):
         with pytest.raises(ResetNeeded, match="call reset"):
             use()
     play(env)
@@ -167,7 +178,9 @@ def test_an_unknown_keyword_is_pythons_error_and_a_value_error(env_id, make):
 def test_its_spec_passes_through_json(env_id):
     layout = Layout(lte_xy_m=[[9, 4]], d2d_tx_xy_m=[[0, 30]], d2d_rx_xy_m=[[5, 33]])
     settings = {"scenario": Scenario.preset("small"), "wifi_sensitivity": np.float32(0.25)}
-    if env_id not in ("D2DU-v0", "D2DU-Shortlist-v0"):
+    if env_id in HALL_IDS:
+        settings["scenario"] = Hall(access_modes=[Access(kind="duty", duty_cycle=0.3), "wifi"])
+    elif env_id not in ("D2DU-v0", "D2DU-Shortlist-v0"):
         settings["protocol"] = DutyCycle(duty_cycle=0.25)
     env = make_small(env_id, layout=layout, max_episode_steps=9, **settings)
     again = gym.make(EnvSpec.from_json(env.spec.to_json()))
@@ -175,7 +188,7 @@ def test_its_spec_passes_through_json(env_id):
     assert env.spec.kwargs["layout"] == layout
 
 
-@every_id
+@pytest.mark.parametrize("env_id", SCENARIO_IDS)
 def test_files_and_dicts_name_what_objects_do(env_id, tmp_path):
     scenario, path = Scenario.preset("small", wifi_sensitivity=0.2), tmp_path / "cell.toml"
     devices = Path(__file__).parents[2] / "examples/devices.csv"

@@ -9,7 +9,7 @@ import pytest
 from gymnasium.envs.registration import EnvSpec
 from gymnasium.error import ResetNeeded
 from gymnasium.vector import AutoresetMode, SyncVectorEnv
-from playing import NATIVE_IDS, comparable, random_legal, small
+from playing import NATIVE_IDS, SCENARIO_IDS, comparable, random_legal, small
 
 pytestmark = pytest.mark.parametrize("env_id", NATIVE_IDS)
 
@@ -77,13 +77,15 @@ def test_attributes_and_generators_are_each_cells_own(env_id):
             envs.get_attr("nothing")
     assert native.np_random_seed == singles.np_random_seed == (5, 6, 7)
     assert [rng.random() for rng in native.np_random] == [rng.random() for rng in singles.np_random]
-    for name in ("note", "action_space", "observation_space", "instance", "scenario"):
+    drawn = "instance" if env_id in SCENARIO_IDS else "hall"
+    for name in ("note", "action_space", "observation_space", drawn, "scenario"):
         assert native.get_attr(name) == singles.get_attr(name)
     for envs in pair:
         envs.call("set_wrapper_attr", "shared", 1)
         assert envs.call("has_wrapper_attr", "shared") == (True,) * 3
         assert envs.call("get_wrapper_attr", "note") == ("a", "b", "c")
-        assert tuple(cell.instance for cell in envs.get_attr("unwrapped")) == envs.call("instance")
+        cells = envs.get_attr("unwrapped")
+        assert tuple(getattr(cell, drawn) for cell in cells) == envs.call(drawn)
 
 
 def test_both_draw_the_same(env_id):

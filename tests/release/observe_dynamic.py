@@ -151,6 +151,8 @@ def row_episodes(**settings):
         observations, rewards, ended, infos = env.step(choose(rng, masks))
         trace.note(observed=observations, reward=rewards, ended=ended, masks=masks)
         for info in infos:
+            if not info.get("TimeLimit.truncated", True):  # the release had it only where true
+                del info["TimeLimit.truncated"]
             trace.note(info=in_decades(info))
     return trace, {"space": described_box(env.observation_space), "actions": str(env.action_space)}
 

@@ -130,7 +130,7 @@ def test_a_cell_too_large_for_the_bound_is_reported_without_it():
         ({"runs": ["nowhere"]}, "no run folder"),
         ({"agents": {"greedy": LargestGain}}, "two rows"),
         ({"agents": {"a\nb": LargestGain}}, "one line"),
-        ({"agents": {"a": Constant(0)}}, "lambda env: model"),
+        ({"agents": {"a": 3}}, "a model with a predict method"),
         ({"agents": {"a": "report_agents:missing"}}, "cannot load agent"),
         ({"agents": {"a": "missing.zip"}}, "no file missing.zip"),
         ({"sweep": {"n_d2": [1]}}, "did you mean 'n_d2d'"),

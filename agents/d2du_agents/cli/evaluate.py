@@ -19,7 +19,13 @@ from d2du_agents.cli.flags import (
     parse,
     shown_as,
 )
-from d2du_agents.cli.multi_agent import cell_flags, methods_in_words, study_flags, with_groups
+from d2du_agents.cli.multi_agent import (
+    cell_flags,
+    methods_in_words,
+    refuse_unused_flags,
+    study_flags,
+    with_groups,
+)
 from d2du_agents.experiment.shell import shell_words
 from d2du_agents.problems import ALLOCATION, PROBLEMS, Problem, problem_posed_by, resolved
 from d2du_env import DutyCycle
@@ -141,7 +147,9 @@ def _flags_of(problem: Problem) -> type[_ComparisonFlags]:
 
 def main(arguments: Sequence[str]) -> int:
     env = named_env(arguments)
-    flags = parse(_flags_of(problem_posed_by(spec_of(env))), "evaluate", arguments)
+    problem = problem_posed_by(spec_of(env))
+    refuse_unused_flags(problem, arguments)
+    flags = parse(_flags_of(problem), "evaluate", arguments)
     # Imported here to keep --help quick.
     from d2du_agents.experiment.specs import parse_agents
     from d2du_agents.studies.evaluation import entrants_of, make_study

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, is_dataclass, make_dataclass
 from dataclasses import fields as dataclass_fields
 from functools import reduce
+from inspect import isabstract
 from operator import or_
 from pathlib import Path
 from types import GenericAlias, UnionType
@@ -47,7 +48,7 @@ def named_env(arguments: Sequence[str]) -> str:
 def optional_flags(settings: type[Settings], *, without: Sequence[str] = ()) -> type:
     """A dataclass with a flag for each setting, None or False unless the user gives it.
 
-    A setting that no words can spell, such as a function or a table, has none.
+    A setting that no words can spell, such as a function, has none.
     """
     fields: list[Any] = []
     for name, setting in settings.model_fields.items():
@@ -75,6 +76,8 @@ def _spelled(kind: Any) -> Any:
     if origin is tuple:
         item = _spelled(parts[0])
         return item and GenericAlias(tuple, (item, ...))
+    if isinstance(kind, type) and issubclass(kind, Settings):
+        return None if isabstract(kind) else str  # its validator reads the text
     return kind if origin is Literal or kind in (bool, int, float, str, Path) else None
 
 

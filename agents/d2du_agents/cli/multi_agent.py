@@ -1,5 +1,6 @@
 """The flags of a multi-agent id, made from its simulator's groups of settings."""
 
+from collections.abc import Sequence
 from dataclasses import field, fields, make_dataclass
 from typing import Annotated, Any
 
@@ -7,20 +8,27 @@ import tyro
 
 from d2du_agents.cli.flags import CellFlags, optional_flags
 from d2du_agents.problems import Problem
+from d2du_env.support import refuse_unused
 
 
 def cell_flags(problem: Problem) -> Any:
     """A `CellFlags` with a flag for each of the simulator's settings."""
     kind = problem.simulator
-    # A scenario's flags are the same for every id, so one that does not apply gets the reason.
     groups = {
         "settings" if name == "scenario" else name: optional_flags(
-            group, without=() if name == "scenario" else list(kind.refused)
+            group, without=list(kind.refused)
         )
         for name, group in kind.groups.items()
     }
     about = f"Which cells to use. The default scenario is {kind.default_scenario}."
     return with_groups(CellFlags, about, **groups)
+
+
+def refuse_unused_flags(problem: Problem | None, arguments: Sequence[str]) -> None:
+    """Another id's flag gets the reason that it does not apply, and not only "unrecognized"."""
+    if problem is not None and problem.is_multi_agent:
+        flags = (word[2:].partition("=")[0] for word in arguments if word.startswith("--"))
+        refuse_unused(problem.simulator, (flag.replace("-", "_") for flag in flags))
 
 
 def with_groups(base: type, about: str, **groups: type) -> Any:

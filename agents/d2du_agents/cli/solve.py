@@ -14,6 +14,7 @@ import d2du_env
 from d2du_agents.cli.flags import CellFlags, parse, shown_as
 from d2du_agents.experiment.specs import named_method, power_shares, split_options
 from d2du_env import Instance, Score
+from d2du_env.support import warn_of_idle_in_allocation
 
 
 @dataclass(frozen=True)
@@ -70,6 +71,7 @@ def main(arguments: Sequence[str]) -> None:
     if "instances" in cells:
         (instance,) = cells["instances"]
     else:
+        warn_of_idle_in_allocation(cells["scenario"], cells["layout"])
         instance = d2du_env.generate(cells["scenario"], flags.seed, layout=cells["layout"])
     if flags.power_control is not None:  # checked before a slow method runs
         power_shares(flags.power_control, instance, d2du_agents.solve("greedy", instance))

@@ -17,7 +17,7 @@ from d2du_agents.cli.flags import (
     parse,
     shown_as,
 )
-from d2du_agents.cli.multi_agent import cell_flags, with_groups
+from d2du_agents.cli.multi_agent import cell_flags, refuse_unused_flags, with_groups
 from d2du_agents.experiment.shell import shell_words
 from d2du_agents.ppo.recipe import Recipe
 from d2du_agents.ppo.runs import run_settings
@@ -75,7 +75,9 @@ def _flags_of(problem: Problem | None) -> type[_Flags]:
 
 
 def main(arguments: Sequence[str]) -> None:
-    flags = parse(_flags_of(PROBLEMS.get(named_env(arguments))), "train", arguments)
+    problem = PROBLEMS.get(named_env(arguments))
+    refuse_unused_flags(problem, arguments)
+    flags = parse(_flags_of(problem), "train", arguments)
     from d2du_agents.training.run import files_among, quoted, run_folder, train_in  # slow to load
 
     run, settings = run_folder(flags.out, flags.resume), flags.settings()

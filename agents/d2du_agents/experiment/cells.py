@@ -105,6 +105,9 @@ class Cells:
         }
         self._sensitivities = {instance.wifi_sensitivity for instance in self.instances}
 
+    def sweepable(self) -> list[str]:
+        return [name for name in self._group_of if name != "path_loss"]
+
     def sweep(self, sweep: Mapping[str, Sequence[Any]] | None) -> list[Case]:
         """The cases of `{setting: values}`, all checked."""
         if not sweep:
@@ -112,7 +115,7 @@ class Cells:
         if not isinstance(sweep, Mapping) or len(sweep) != 1:
             raise ValueError("sweep takes one setting and its values, such as {'n_d2d': [10, 22]}")
         ((name, values),) = sweep.items()
-        one_of("setting to sweep", name, [one for one in self._group_of if one != "path_loss"])
+        one_of("setting to sweep", name, self.sweepable())
         if self.scenario is None and name != SENSITIVITY:
             raise ValueError(f"instances are whole cells: only {SENSITIVITY} can be swept on them")
         if not (isinstance(values, list | tuple) or np.ndim(values) == 1) or not len(values):

@@ -63,6 +63,13 @@ class Study:
             raise ValueError(f"time_limit_s must be above 0 and at most 1e6, got {limit_s!r}")
 
     @classmethod
+    def setting_names(cls, problem: Problem) -> list[str]:
+        """The keywords that `cells_of` knows."""
+        groups = [Scenario, *cls.settings.values()]
+        fields = [name for group in groups for name in group.model_fields]
+        return ["scenario", "layout", "instances", *cls.settings, *fields]
+
+    @classmethod
     def cells_of(cls, spec: EnvSpec, count: int | None, split: str, keywords: Any) -> Cells:
         """From the keywords of `gym.make`."""
         if not cls.settings or keywords.get("instances") is not None:

@@ -35,6 +35,9 @@ class Drops(Cells):
         with _without_warnings():  # each trial repeats them, and the report notes those
             return self.make(self.arguments | case.changes).unwrapped.simulator
 
+    def sweepable(self) -> list[str]:
+        return [name for name in super().sweepable() if name not in self.env.simulator.refused]
+
     def sweep(self, sweep: Mapping[str, Sequence[Any]] | None) -> list[Case]:
         refuse_unused(type(self.env.simulator), sweep if isinstance(sweep, Mapping) else ())
         cases = super().sweep(sweep)

@@ -103,7 +103,9 @@ class UsersPolicy:
         for name in () if self._takes_any_rows else names:
             one_of("agent", name, self._user_of)
         names.sort(key=lambda name: self._user_of.get(name, len(self._user_of)))
-        actions = self.predict(np.array([observations[name] for name in names]))[0]
+        rows = [observations[name] for name in names]
+        rows = [row["observation"] if isinstance(row, Mapping) else row for row in rows]
+        actions = self.predict(np.array(rows))[0]
         if isinstance(self.env.user_action_space, spaces.Box):
             by_name = dict(zip(names, actions, strict=True))
         else:

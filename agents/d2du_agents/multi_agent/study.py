@@ -21,6 +21,7 @@ from d2du_agents.experiment.study import Stage, Study
 from d2du_agents.multi_agent import users
 from d2du_agents.multi_agent.drops import Drops
 from d2du_agents.multi_agent.recording import MAX_RECORDED_USER_STEPS, OwnMeasures, Recorder
+from d2du_agents.problems import Problem
 from d2du_agents.report import summaries
 from d2du_agents.report.document import Document
 from d2du_agents.report.figures import Figures
@@ -28,7 +29,7 @@ from d2du_agents.report.findings import verdicts
 from d2du_agents.report.summaries import Columns, Measure, rows_table, with_intervals
 from d2du_agents.report.tables import NONE, Table
 from d2du_env.core import DEFAULT_ROUNDS
-from d2du_env.support import part_name, seeded_rng
+from d2du_env.support import keyword_names, part_name, seeded_rng
 
 MAX_STEPS = 200_000_000
 MAX_OWN_MEASURES = 100
@@ -53,6 +54,10 @@ class MultiAgentStudy(Study):
 
     cells: Drops
     own_measures: OwnMeasures = field(default_factory=dict)
+
+    @classmethod
+    def setting_names(cls, problem: Problem) -> list[str]:
+        return [*keyword_names(problem.simulator), *problem.simulator.refused, "instances"]
 
     @classmethod
     def cells_of(cls, spec: EnvSpec, count: int | None, split: str, keywords: Any) -> Drops:

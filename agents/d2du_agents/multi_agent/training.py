@@ -18,7 +18,7 @@ from d2du_agents.multi_agent.recipe import SharedPolicyRecipe
 from d2du_agents.ppo.networks import Network
 from d2du_agents.problems import Problem
 from d2du_agents.training.config import Scores, Training
-from d2du_env.support import VIEW_KEYWORDS, Settings, refuse_unused, setting_names
+from d2du_env.support import Settings, keyword_names, refuse_unused
 
 _PYTHON_OBJECT = re.compile(r"[0-9a-f]{8} \w+\(|[0-9a-f]{8} given")  # as `stored_name` writes one
 
@@ -47,8 +47,7 @@ class SharedPolicyTraining(Training):
 
     @classmethod
     def cell_settings(cls, problem: Problem) -> list[str]:
-        kind = problem.simulator
-        return ["layout", *VIEW_KEYWORDS, *kind.groups, *setting_names(kind)]
+        return keyword_names(problem.simulator)
 
     @classmethod
     def refuse_unused(cls, problem: Problem, settings: dict[str, Any]) -> None:

@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal
 from pydantic import Field
 
 from d2du_env.core import DEFAULT_ROUNDS, DEFAULT_SIZE, MAX_ROUNDS, MAX_SIZE
-from d2du_env.support import Settings
+from d2du_env.support import Settings, warn_of_idle
 
 _Share = Annotated[float, Field(ge=0, le=1)]
 
@@ -120,4 +120,6 @@ def make_recipe(**settings: Any) -> Recipe:
         raise ValueError("siblings needs the rows or priced policy: another would see the baseline")
     if recipe.policy in ("stock", "channel") and recipe.mix:
         raise ValueError(f"mix changes the cell's size, which {recipe.policy}'s spaces fix")
+    if recipe.policy in ("stock", "channel"):
+        warn_of_idle([recipe], {"shortlist": f"the {recipe.policy} policy reads no shortlist"})
     return recipe

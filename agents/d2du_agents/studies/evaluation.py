@@ -13,12 +13,14 @@ from d2du_agents.experiment.entrants import Entrant, gather_entrants
 from d2du_agents.experiment.pipeline import run_study
 from d2du_agents.experiment.study import Study
 from d2du_agents.method import Method
-from d2du_agents.problems import problem_posed_by, resolved
+from d2du_agents.problems import PROBLEMS, problem_posed_by, resolved
 from d2du_agents.report.document import report_files
 from d2du_agents.studies.reproduction import Reproduction
 from d2du_env import Instance, Layout, Scenario
 from d2du_env.core import DEFAULT_ROUNDS
-from d2du_env.support import spec_of
+from d2du_env.support import spec_of, suggest_own
+
+_TRADE_OFF_CELLS = 5
 
 
 def evaluate(
@@ -38,7 +40,7 @@ def evaluate(
     rounds: int = DEFAULT_ROUNDS,
     sweep: Mapping[str, Sequence[Any]] | None = None,
     bound: bool = True,
-    trade_off_cells: int = 5,
+    trade_off_cells: int = _TRADE_OFF_CELLS,
     power_control: str | None = None,
     time_limit_s: float | None = None,
     out: str | os.PathLike[str] | None = None,
@@ -129,6 +131,13 @@ def make_study(
     problem = problem_posed_by(spec)
     kind = resolved(problem.study)
     options = {field.name for field in fields(kind)} - {"cells", "env", "problem"}
+    if spec.id in PROBLEMS:  # an id of the user's may have any keyword
+        suggest_own(evaluate, settings, [*options, *kind.setting_names(problem)])
+    if (
+        shared.get("trade_off_cells") not in (None, 0, _TRADE_OFF_CELLS)
+        and "trade_off_cells" not in options
+    ):
+        warnings.warn(f"trade_off_cells does nothing: {env} has no trade-off", stacklevel=3)
     if "power_control" in settings.keys() - options:
         raise ValueError(f"power_control follows an allocation of D2DU-v0, and not of {env}")
     if "own_measures" in settings.keys() - options:
@@ -150,4 +159,8 @@ def entrants_of(
         elif not runs and study.problem.shipped is not None:
             runs = ["shipped"]
     entrants = gather_entrants(study.problem, methods, runs, agents, allow_pickle=allow_pickle)
-    return entrants if study.deterministic else [entrant.sampling() for entrant in entrants]
+    if study.deterministic:
+        return entrants
+    if all(entrant.kind == "classical" for entrant in entrants):
+        warnings.warn("deterministic=False does nothing: no agent takes part", stacklevel=3)
+    return [entrant.sampling() for entrant in entrants]

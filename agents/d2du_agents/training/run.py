@@ -19,7 +19,7 @@ from d2du_agents.training import loop
 from d2du_agents.training.checkpoints import Checkpoint
 from d2du_agents.training.config import Training
 from d2du_env import load_instances, load_layout
-from d2du_env.support import one_of, whole_number
+from d2du_env.support import one_of, suggest_own, whole_number
 
 _RUNS = Path("runs")
 _FILES = ("layout", "instances")
@@ -149,8 +149,10 @@ def _configured(env: str, settings: dict[str, Any], device: str) -> Training:
     problem = trainable(env)
     kind = resolved(problem.training)
     kind.refuse_unused(problem, settings)
+    known = [*kind.recipe_class.model_fields, *kind.cell_settings(problem)]
+    suggest_own(train, settings, known)
     for name in settings:
-        one_of("setting", name, [*kind.recipe_class.model_fields, *kind.cell_settings(problem)])
+        one_of("setting", name, known)
     recipe = {name: v for name, v in settings.items() if name in kind.recipe_class.model_fields}
     cells = {name: v for name, v in settings.items() if name not in recipe}
     if "instances" in files_among(cells):
