@@ -13,7 +13,7 @@ from d2du_env.allocation.scoring import Score, score
 from d2du_env.coexistence.access import Access
 from d2du_env.coexistence.saturated import saturated_coexistence
 from d2du_env.coexistence.settings import Hall
-from d2du_env.dynamic.observation import SUBCHANNEL_FEATURES, USER_FEATURES, named_features
+from d2du_env.dynamic.features import SUBCHANNEL_FEATURES, USER_FEATURES, named_features
 from d2du_env.dynamic.settings import Dynamics
 from d2du_env.envs.duty_cycle import D2DUDutyCycleEnv
 from d2du_env.envs.dynamic import D2DUDynamicEnv

@@ -20,10 +20,6 @@ from d2du_env.allocation.state import (
 )
 from d2du_env.allocation.stepping import WAIT, Play, step_cells
 from d2du_env.compiler import inline, kernel, routine
-from d2du_env.dynamic.observation import DB_UNIT, RATE_UNIT, split_observation
-from d2du_env.dynamic.settings import WorldConfig
-from d2du_env.dynamic.state import Discs, Radio, new_discs, radio_of
-from d2du_env.dynamic.subframe import carried_bits, penalty_m
 from d2du_env.envs.observations import ALL, Observation, Observer
 from d2du_env.envs.shortlister import DEFAULT_SIZE, MAX_SIZE, Shortlister
 from d2du_env.radio.generator import draw_instance

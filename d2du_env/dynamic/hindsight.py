@@ -1,4 +1,5 @@
-"""What each of a user's actions would have earned the team, with the others' as they were.
+"""Counterfactual action values: what each action of a user would have earned the team, with the
+others' actions as they were.
 
 It is a training signal, smoother than the reward: part of a packet counts, and a disc on the
 unlicensed band pays its diameter whatever overlaps it.
@@ -7,10 +8,11 @@ unlicensed band pays its diameter whatever overlaps it.
 import numpy as np
 
 from d2du_env.allocation.state import NOTHING
-from d2du_env.compiler import inline, kernel
+from d2du_env.compiler import kernel
 from d2du_env.dynamic.fading import Links, power_mw
+from d2du_env.dynamic.link_adaptation import Adaptation, efficiency, scheme_for
 from d2du_env.dynamic.state import Radio, Transmissions
-from d2du_env.dynamic.subframe import carried_bits, receiver_of
+from d2du_env.dynamic.subframe import receiver_of
 
 
 @kernel
@@ -19,11 +21,15 @@ def fill_action_values(
     links: Links,
     subframe: int,
     sent: Transmissions,
+    adaptation: Adaptation,
     queued_bits: np.ndarray,
     weight: np.ndarray,
     values: np.ndarray,
 ) -> None:
-    """`values` [user, subchannel, level] is against silence, and `weight` [user] that of a bit."""
+    """`values` [user, subchannel, level] is against silence, and `weight` [user] that of a bit.
+
+    `adaptation` must hold the expected SINRs, and `queued_bits` the queues, of before the subframe.
+    """
     values[:] = 0.0
     for user, own in enumerate(values):
         if queued_bits[user] <= 0:
@@ -33,9 +39,10 @@ def fill_action_values(
             signal_mw = power_mw(links, subframe, subchannel, user, receiver_of(radio, user))
             sinr = signal_mw / sent.interference_noise_mw[subchannel, user]
             for level, share in enumerate(radio.power_share):
-                bits = _useful_bits(radio, subchannel, share * sinr, queued_bits[user])
+                mcs = scheme_for(adaptation, user, subchannel, share)
+                bits = radio.symbols[subchannel] * efficiency(adaptation, mcs, share * sinr)
                 charge = price * radio.radius_share[level] * (subchannel >= radio.n_licensed)
-                own[subchannel, level] = weight[user] * bits - charge
+                own[subchannel, level] = weight[user] * min(bits, queued_bits[user]) - charge
         for other, subchannel in enumerate(sent.subchannel):
             if subchannel == NOTHING or other == user:
                 continue
@@ -44,14 +51,10 @@ def fill_action_values(
             rest_mw = sent.interference_noise_mw[subchannel, other]
             if sent.subchannel[user] == subchannel:
                 rest_mw = max(rest_mw - sent.heard_mw[user, receiver], radio.noise_mw[subchannel])
-            spared = _useful_bits(radio, subchannel, signal_mw / rest_mw, queued)
+            symbols, mcs = radio.symbols[subchannel], adaptation.mcs[other]
+            spared = min(queued, symbols * efficiency(adaptation, mcs, signal_mw / rest_mw))
             full_mw = power_mw(links, subframe, subchannel, user, receiver)
             for level, share in enumerate(radio.power_share):
                 sinr = signal_mw / (rest_mw + share * full_mw)
-                harm = spared - _useful_bits(radio, subchannel, sinr, queued)
+                harm = spared - min(queued, symbols * efficiency(adaptation, mcs, sinr))
                 own[subchannel, level] -= weight[other] * harm
-
-
-@inline
-def _useful_bits(radio: Radio, subchannel: int, sinr: float, queued_bits: float) -> float:
-    return min(queued_bits, carried_bits(radio, subchannel, sinr))

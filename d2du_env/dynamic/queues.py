@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from d2du_env.compiler import inline
+from d2du_env.dynamic.settings import Dynamics
 
 
 class Queues(NamedTuple):
@@ -13,6 +14,16 @@ class Queues(NamedTuple):
     sent_bits: np.ndarray  # [U] of the oldest packet
     packet_bits: float
     always_full: bool
+
+
+def new_queues(n_users: int, dynamics: Dynamics) -> Queues:
+    return Queues(
+        by_age=np.zeros((n_users, dynamics.deadline_subframes), dtype=np.int64),
+        packets=np.zeros(n_users, dtype=np.int64),
+        sent_bits=np.zeros(n_users),
+        packet_bits=float(dynamics.packet_bits),
+        always_full=dynamics.traffic == "full",
+    )
 
 
 @inline

@@ -52,18 +52,17 @@ class DynamicScene:
 
 
 def scene_of(world: Any) -> DynamicScene:
-    sent, radio, levels_db = world.sent, world.radio, world.config.dynamics.power_levels_db
-    radius_m = radio.full_radius_m * radio.radius_share[sent.level]
-    played = max(0, world.subframe - 1)
-    instance = world.cell.instance(played, world.may_use_unlicensed(played))
+    sent, radio, levels_db = world.state.sent, world.radio, world.config.dynamics.power_levels_db
+    played, queues = max(0, world.subframe - 1), world.state.queues
+    instance = world.cell.instance(played, world.cell.allowed_at(played))
     return DynamicScene(
         episode=world.cell,
         instance=instance.replace(access_point_xy_m=world.cell.access_point_xy_m),
         subchannel=sent.subchannel.copy(),
-        power_db=np.take(levels_db, sent.level),
-        radius_m=np.where(sent.subchannel >= radio.n_licensed, radius_m, 0.0),
+        power_db=10 * np.log10(sent.power_share),
+        radius_m=np.where(sent.subchannel >= radio.n_licensed, sent.radius_m, 0.0),
         allowed=instance.may_use_unlicensed,
-        packets=None if world.queues.always_full else world.queues.packets.copy(),
+        packets=None if queues.always_full else queues.packets.copy(),
         levels_db=levels_db,
         reward=world.reward,
         totals=world.totals(),

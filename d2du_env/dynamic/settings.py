@@ -1,25 +1,24 @@
-"""The settings of the dynamic environment."""
+"""The settings that the dynamic environments have beside a scenario and a duty cycle."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass
-from typing import Annotated, Any, Literal
+import os
+from collections.abc import Callable, Iterable
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import numpy as np
-from pydantic import Field, field_validator
+from pydantic import Field, field_serializer, field_validator
 
-from d2du_env._checks import Settings
-from d2du_env.radio.links import per_user
-from d2du_env.radio.placement import Layout
-from d2du_env.radio.scenario import Scenario
-from d2du_env.wifi.duty_cycle import DutyCycle
+from d2du_env._checks import Settings, one_of
+from d2du_env.dynamic.trace import TraceFile
+from d2du_env.radio import limits
+from d2du_env.radio.mcs import DEFAULT_GAP_DB
+from d2du_env.radio.mobility import MOBILITY_MODELS, Mobility
+from d2du_env.radio.traffic import Traffic, traffic_setting
 
 DYNAMIC_ID = "D2DU-Dynamic-v0"
+DYNAMIC_V1_ID = "D2DU-Dynamic-v1"
 DEFAULT_SCENARIO = "dense"
 SUBFRAME_S = 1e-3
-_LIGHT_MPS = 299_792_458.0
-MAX_SPAN_M = 0.4
-MAX_SPAN_SUBFRAMES = 256
-MAX_ENTRIES = 2**25  # of about 100 bytes each at the worst
 
 # The other environments' settings that mean nothing here, with the reason.
 UNUSED_SETTINGS = {
@@ -40,7 +39,18 @@ def refuse_unused(names: Iterable[str]) -> None:
             raise ValueError(f"{name} does not apply to D2DU-Dynamic-v0: {UNUSED_SETTINGS[name]}")
 
 
-_Load = Annotated[float, Field(ge=0, le=10_000)]
+if TYPE_CHECKING:
+    _Traffic = str | Traffic
+    _Mobility = str | Mobility
+    _ByUser = float | tuple[float, ...]
+else:  # flags, sweeps and error messages know the plain forms; validators let the others through
+    _Traffic = Literal["poisson", "periodic", "bursty", "full"]
+    _Mobility = str
+    _ByUser = float
+_BY_USER = ("speed_mps", "lte_packets_per_subframe", "d2d_packets_per_subframe", "load")
+_Load = Annotated[_ByUser, Field(ge=0, le=10_000)]
+_Seconds = Annotated[float, Field(ge=0, le=1e10)]
+_Coordinate = Annotated[float, Field(ge=-limits.MAX_DISTANCE_M, le=limits.MAX_DISTANCE_M)]
 _PowerLevel = Annotated[float, Field(ge=-100, le=0)]
 
 
@@ -56,24 +66,32 @@ class Dynamics(Settings):
         -18.0,
     )
     """The powers that a user may choose, in dB relative to its full power."""
-    speed_mps: Annotated[float, Field(ge=0, le=300)] = 1.5
-    """Every user's speed."""
+    speed_mps: Annotated[_ByUser, Field(ge=0, le=300)] = 1.5
+    """Every user's speed. In Python or a file, also a list with one for each user."""
+    mobility: _Mobility = "straight"
+    """straight, waypoint, or the path of a trace file. In Python, also your own Mobility."""
+    trace_start_s: _Seconds = 0.0
+    """An episode starts this long after the trace's first time."""
+    trace_spread_s: _Seconds = 0.0
+    """Each episode starts later still, by a random time up to this."""
+    trace_origin_xy_m: tuple[_Coordinate, _Coordinate] = (0.0, 0.0)
+    """Where the base station stands, in the trace's coordinates."""
     report_delay: Annotated[int, Field(ge=0, le=1000)] = 4
     """Age in subframes of the gains and interference that a user observes."""
     report_noise_db: Annotated[float, Field(ge=0, le=30)] = 0.0
     """Standard deviation of the error in each of those reports."""
-    traffic: Literal["poisson", "full"] = "poisson"
-    """Packets arrive at random, or every user always has bits to send."""
+    traffic: _Traffic = "poisson"
+    """How packets arrive; full means full buffers. In Python, also a Traffic or an array."""
     packet_bits: Annotated[int, Field(ge=1, le=10**9)] = 800
     """Size of a packet."""
     deadline_subframes: Annotated[int, Field(ge=1, le=1000)] = 10
     """A packet is lost unless it is complete within this many subframes."""
     lte_packets_per_subframe: _Load = 0.6
-    """Mean arrivals at each LTE user."""
+    """Mean arrivals at each LTE user. In Python or a file, also a list with one for each."""
     d2d_packets_per_subframe: _Load = 1.5
-    """Mean arrivals at each D2D transmitter."""
-    load: Annotated[float, Field(ge=0, le=1000)] = 1.0
-    """Multiplies both arrival rates, so that one sweep moves both."""
+    """Mean arrivals at each D2D transmitter. In Python or a file, also a list."""
+    load: Annotated[_ByUser, Field(ge=0, le=1000)] = 1.0
+    """Multiplies both arrival rates, so that one sweep moves both. It may be a list by user."""
     lte_weight: Annotated[float, Field(ge=0, le=1e6)] = 3.0
     """What an LTE user's bit is worth. A pair's is worth 1."""
 
@@ -82,62 +100,50 @@ class Dynamics(Settings):
     def _accept_one_level(cls, levels: Any) -> Any:
         return (levels,) if isinstance(levels, int | float | str) else levels
 
+    @field_validator(*_BY_USER, mode="wrap")
+    @classmethod
+    def _accept_one_for_each_user(cls, value: Any, as_number: Callable[[Any], float]) -> Any:
+        if isinstance(value, list | tuple) or np.ndim(value):
+            return tuple(as_number(own) for own in value)
+        return as_number(value)
 
-@dataclass(frozen=True)
-class WorldConfig:
-    """Everything but the seed that fixes an episode. `scenario` already fits `layout`."""
+    @field_validator("traffic", mode="wrap")
+    @classmethod
+    def _accept_own_traffic(cls, value: Any, as_name: Callable[[Any], str]) -> Any:
+        return traffic_setting(value, as_name)
 
-    scenario: Scenario
-    layout: Layout | None
-    protocol: DutyCycle
-    dynamics: Dynamics
+    @field_validator("mobility", mode="plain")
+    @classmethod
+    def _accept_own_mobility(cls, value: Any) -> Any:
+        if isinstance(value, type) and issubclass(value, Mobility):
+            value = value()
+        if isinstance(value, Mobility):
+            return value
+        if not isinstance(value, str | os.PathLike):
+            raise ValueError("input should be a model's name, a Mobility, or a trace file's path")
+        if isinstance(value, str) and not (Path(value).suffix or Path(value).is_file()):
+            return one_of("mobility", value.lower(), MOBILITY_MODELS)
+        return TraceFile.read(value)
 
-    @property
-    def n_actions(self) -> int:
-        return 1 + self.scenario.n_subchannels * len(self.dynamics.power_levels_db)
+    @field_serializer("traffic", "mobility", *_BY_USER)
+    def _name_models(self, value: Any) -> Any:
+        return value.stored_name() if isinstance(value, Traffic | Mobility) else value
 
-    @property
-    def bits_per_unit(self) -> float:
-        """The bits that earn a pair a reward of 1: 1 bit/s/Hz of a licensed subchannel."""
-        return self.scenario.licensed_bandwidth_hz * SUBFRAME_S
 
-    @property
-    def step_m(self) -> float:
-        """How far a user moves in a subframe."""
-        return self.dynamics.speed_mps * SUBFRAME_S
+class DynamicsV1(Dynamics):
+    """`Dynamics` with link adaptation, continuous actions, and the loads that suit real rates."""
 
-    @property
-    def doppler_turns(self) -> np.ndarray:
-        """f_d × 1 ms, on the licensed and the unlicensed band."""
-        carrier_hz = self.scenario.licensed_carrier_hz, self.scenario.unlicensed_carrier_hz
-        return np.array(carrier_hz) * self.step_m / _LIGHT_MPS
-
-    @property
-    def span_subframes(self) -> int:
-        """Path loss and shadowing are computed at a span's ends, and are linear in between."""
-        return int(MAX_SPAN_M / max(self.step_m, MAX_SPAN_M / MAX_SPAN_SUBFRAMES))
-
-    def action_masks(self) -> np.ndarray:
-        """[2, actions] int8: of a user that may not use the unlicensed band, and one that may."""
-        masks = np.ones((2, self.n_actions), dtype=np.int8)
-        masks[0, 1 + self.scenario.n_licensed * len(self.dynamics.power_levels_db) :] = 0
-        return masks
-
-    def per_user(self, lte_value: float, d2d_value: float) -> np.ndarray:
-        return per_user(self.scenario, lte_value, d2d_value)
-
-    def check_size(self, n_cells: int = 1) -> None:
-        scenario, dynamics = self.scenario, self.dynamics
-        n_users, n_subchannels = scenario.n_users, scenario.n_subchannels
-        n_stations = scenario.n_access_points * scenario.stations_per_access_point
-        # The constants stand for what a cell holds however few its subchannels or its users.
-        n_spans = dynamics.report_delay // self.span_subframes  # kept for late reports
-        links = (n_subchannels + 4 + n_spans // 2) * n_users * (n_users + 2 * n_stations)
-        history = n_users * (n_subchannels * (dynamics.report_delay + 1) + 1000) // 4
-        if n_cells * (links + history) > MAX_ENTRIES:
-            raise ValueError(
-                f"{n_cells:,} × a cell of {n_users:,} users, {n_subchannels:,} subchannels, "
-                f"{n_stations:,} Wi-Fi stations and report_delay = {dynamics.report_delay} is past "
-                f"the size limit: it has {n_cells * (links + history):,} links and stored reports, "
-                f"and may have {MAX_ENTRIES:,}"
-            )
+    lte_packets_per_subframe: _Load = 0.3
+    """Mean arrivals at each LTE user. In Python or a file, also a list with one for each."""
+    d2d_packets_per_subframe: _Load = 0.6
+    """Mean arrivals at each D2D transmitter. In Python or a file, also a list."""
+    link_adaptation: Literal["reported", "ideal"] = "reported"
+    """Choose each block's MCS from the delayed CSI, or reach Shannon's rate at the true SINR."""
+    mcs_gap_db: Annotated[float, Field(ge=0, le=30)] = DEFAULT_GAP_DB
+    """An MCS needs this much more SINR than Shannon's formula gives for its rate."""
+    target_bler: Annotated[float, Field(gt=0, le=0.9)] = 0.1
+    """The block error rate at which the outer loop aims."""
+    outer_loop_step_db: Annotated[float, Field(ge=0, le=20)] = 1.0
+    """A lost block raises the user's margin by this much. 0 switches the outer loop off."""
+    action: Literal["discrete", "continuous"] = "discrete"
+    """One number for a subchannel and a power level, or a Box of scores and a power."""

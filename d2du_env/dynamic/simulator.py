@@ -1,18 +1,21 @@
-"""`D2DU-Dynamic-v0` as a `Simulator`."""
+"""The dynamic ids as `Simulator`s."""
 
 from typing import Any, ClassVar
 
 import numpy as np
 from gymnasium import spaces
 
-from d2du_env.dynamic import observation
+from d2du_env.dynamic import actions, features
+from d2du_env.dynamic.batch import WorldBatch
+from d2du_env.dynamic.config import WorldConfig
 from d2du_env.dynamic.idle import idle_settings
 from d2du_env.dynamic.settings import (
     DEFAULT_SCENARIO,
     DYNAMIC_ID,
+    DYNAMIC_V1_ID,
     UNUSED_SETTINGS,
     Dynamics,
-    WorldConfig,
+    DynamicsV1,
 )
 from d2du_env.dynamic.world import REWARDS, World
 from d2du_env.radio.placement import Layout, fit_to_layout
@@ -28,15 +31,19 @@ class DynamicSimulator(Simulator):
     refused = UNUSED_SETTINGS
     rewards = REWARDS
     painter = "d2du_env.dynamic.picture:DynamicPainter"
+    _pair_name = "d2d"
 
     def __init__(self, layout: Layout | None, **settings: Any) -> None:
         settings["scenario"] = fit_to_layout(settings["scenario"], layout)
         super().__init__(layout, **settings)
         self.config = WorldConfig(layout=layout, **settings)
+        if self.config.is_v1 and self.groups["dynamics"] is Dynamics:
+            raise ValueError(f"{self.id} takes a Dynamics; a DynamicsV1 is for {DYNAMIC_V1_ID}")
+        self.config.check_fits()
 
     @property
     def agent_names(self) -> list[str]:
-        counts = {"lte": self.config.scenario.n_lte, "d2d": self.config.scenario.n_d2d}
+        counts = {"lte": self.config.scenario.n_lte, self._pair_name: self.config.scenario.n_d2d}
         return [f"{kind}_{number}" for kind, count in counts.items() for number in range(count)]
 
     @property
@@ -44,13 +51,13 @@ class DynamicSimulator(Simulator):
         return self.config.dynamics.subframes
 
     def observation_space(self) -> spaces.Box:
-        return observation.space(self.config.scenario.n_subchannels)
+        return features.space(self.config)
 
-    def action_space(self) -> spaces.Discrete:
-        return spaces.Discrete(self.config.n_actions)
+    def action_space(self) -> spaces.Discrete | spaces.Box:
+        return actions.space(self.config)
 
     def hidden_state_space(self) -> spaces.Box:
-        limit = observation.FEATURE_LIMIT
+        limit = features.FEATURE_LIMIT
         return spaces.Box(-limit, limit, (4 * self.config.scenario.n_users,))
 
     def check_size(self, n_episodes: int = 1) -> None:
@@ -61,3 +68,18 @@ class DynamicSimulator(Simulator):
 
     def start(self, rng: np.random.Generator) -> World:
         return World(self.config, rng)
+
+    def batch(self, n_episodes: int) -> WorldBatch:
+        return WorldBatch(self, n_episodes)
+
+
+class DynamicV1Simulator(DynamicSimulator):
+    """Its settings bring link adaptation, more features of the user, and continuous actions."""
+
+    id = DYNAMIC_V1_ID
+    groups: ClassVar = DynamicSimulator.groups | {"dynamics": DynamicsV1}
+    _pair_name = "pair"  # SuperSuit cannot parse a name such as d2d_0
+
+
+def simulator_for(config: WorldConfig) -> type[DynamicSimulator]:
+    return DynamicV1Simulator if config.is_v1 else DynamicSimulator

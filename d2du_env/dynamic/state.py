@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from d2du_env.dynamic.settings import SUBFRAME_S, WorldConfig
+from d2du_env.dynamic.config import WorldConfig
+from d2du_env.dynamic.settings import SUBFRAME_S
 from d2du_env.radio import links, propagation
 
 
@@ -15,6 +16,7 @@ class Radio(NamedTuple):
     n_licensed: int
     wifi_sensitivity: float
     bits_per_unit: float  # of reward
+    path_loss_exponent: float
     noise_mw: np.ndarray  # [S]
     symbols: np.ndarray  # [S] bandwidth × 1 ms
     power_share: np.ndarray  # [L] of full power
@@ -28,10 +30,12 @@ class Transmissions(NamedTuple):
     """The subframe played last."""
 
     subchannel: np.ndarray  # [U] or NOTHING
-    level: np.ndarray  # [U] of power, where it sent
+    power_share: np.ndarray  # [U] of full power, where it sent
+    radius_m: np.ndarray  # [U] of its disc at that power
     illegal: np.ndarray  # [U] bool
     sinr: np.ndarray  # [U]
-    delivered_bits: np.ndarray  # [U]
+    carried_bits: np.ndarray  # [U]
+    delivered_bits: np.ndarray  # [U] of the packets that those completed
     arrived_packets: np.ndarray  # [U]
     delivered_packets: np.ndarray  # [U]
     lost_packets: np.ndarray  # [U]
@@ -64,6 +68,7 @@ def radio_of(config: WorldConfig) -> Radio:
         n_licensed=scenario.n_licensed,
         wifi_sensitivity=scenario.wifi_sensitivity,
         bits_per_unit=config.bits_per_unit,
+        path_loss_exponent=scenario.path_loss_exponent,
         noise_mw=propagation.noise_mw(scenario, bandwidth_hz),
         symbols=bandwidth_hz * SUBFRAME_S,
         power_share=power_share,
@@ -77,9 +82,11 @@ def radio_of(config: WorldConfig) -> Radio:
 def new_transmissions(n_users: int, n_receivers: int, n_subchannels: int) -> Transmissions:
     return Transmissions(
         subchannel=np.full(n_users, -1),
-        level=np.zeros(n_users, dtype=np.int64),
+        power_share=np.ones(n_users),
+        radius_m=np.zeros(n_users),
         illegal=np.zeros(n_users, dtype=bool),
         sinr=np.zeros(n_users),
+        carried_bits=np.zeros(n_users),
         delivered_bits=np.zeros(n_users),
         arrived_packets=np.zeros(n_users, dtype=np.int64),
         delivered_packets=np.zeros(n_users, dtype=np.int64),

@@ -1,48 +1,67 @@
 """One subframe, compiled: who sends, what each link carries, and what that earns.
 
 SINR   = own power / (noise + Wi-Fi + the other senders on the subchannel)
-bits   = bandwidth × 1 ms × log₂(1 + SINR)
+bits   = bandwidth × 1 ms × the efficiency that link adaptation gives at that SINR
 reward = Σ weight × bits delivered / (licensed bandwidth × 1 ms) - λ × penalty
 """
-
-import math
 
 import numpy as np
 
 from d2du_env.allocation import penalty
 from d2du_env.allocation.state import NOBODY, NOTHING, weigh_discs
-from d2du_env.compiler import inline, kernel, routine
+from d2du_env.compiler import inline, routine
+from d2du_env.dynamic import link_adaptation, totals
 from d2du_env.dynamic import queues as queueing
-from d2du_env.dynamic import totals
 from d2du_env.dynamic.cell import Span
 from d2du_env.dynamic.fading import power_mw
+from d2du_env.dynamic.link_adaptation import Adaptation
 from d2du_env.dynamic.queues import Queues
 from d2du_env.dynamic.state import Discs, Radio, Transmissions
 
 
-@kernel
+@routine
+def choose(
+    radio: Radio,
+    allowed: np.ndarray,
+    queues: Queues,
+    actions: np.ndarray,
+    power_share: np.ndarray,
+    sent: Transmissions,
+) -> None:
+    """Who sends where. `power_share` [U] replaces the actions' levels, unless it is empty."""
+    for user, action in enumerate(actions):
+        subchannel, level = divmod(action - 1, len(radio.power_share))
+        sent.illegal[user] = subchannel >= radio.n_licensed and not allowed[user]
+        is_silent = action == 0 or sent.illegal[user] or queueing.queued_bits(queues, user) <= 0
+        sent.subchannel[user] = NOTHING if is_silent else subchannel
+        share, radius_share = radio.power_share[level], radio.radius_share[level]
+        if len(power_share):
+            share = power_share[user]
+            radius_share = share ** (1 / radio.path_loss_exponent)
+        sent.power_share[user] = share
+        sent.radius_m[user] = radio.full_radius_m[user] * radius_share
+
+
+@routine
 def play(
     radio: Radio,
     span: Span,
     subframe: int,
-    actions: np.ndarray,
     queues: Queues,
+    adaptation: Adaptation,
     sent: Transmissions,
     discs: Discs,
     tally: totals.Tally,
 ) -> float:
-    """Returns the team's reward."""
+    """Play what the users chose, and return the team's reward."""
     row = span_row(span, subframe)
-    for user, action in enumerate(actions):
-        subchannel, sent.level[user] = divmod(action - 1, len(radio.power_share))
-        sent.illegal[user] = subchannel >= radio.n_licensed and not span.allowed[row, user]
-        is_silent = action == 0 or sent.illegal[user] or queueing.queued_bits(queues, user) <= 0
-        sent.subchannel[user] = NOTHING if is_silent else subchannel
+    link_adaptation.choose_schemes(adaptation, sent)
     measure_interference(radio, span, subframe, sent)
-    _pay_for_bits(radio, queues, sent)
-    n_discs = _place_discs(radio, span.tx_xy_m[row], sent.subchannel, sent.level, discs)
+    _pay_for_bits(radio, queues, adaptation, sent)
+    link_adaptation.acknowledge(adaptation, sent)
+    n_discs = _place_discs(radio, span.tx_xy_m[row], sent.subchannel, sent.radius_m, discs)
     total_m = _charge_penalty(radio, discs, n_discs, sent)
-    _serve(radio, queues, sent)
+    _serve(queues, sent)
     reward = sent.own_reward.sum()
     totals.count_wifi(tally, span.channel[row], discs, n_discs)
     totals.update(tally, radio, queues, sent, reward, total_m)
@@ -55,7 +74,7 @@ def receiver_of(radio: Radio, user: int) -> int:
     return max(0, user - radio.n_lte + 1)
 
 
-@kernel
+@routine
 def measure_interference(radio: Radio, span: Span, subframe: int, sent: Transmissions) -> None:
     """On every subchannel, since a user listens to them all."""
     total_mw, holders = sent.interference_noise_mw, span.holders[span_row(span, subframe)]
@@ -72,7 +91,7 @@ def measure_interference(radio: Radio, span: Span, subframe: int, sent: Transmis
                 total_mw[radio.n_licensed + unlicensed, user] += wifi_mw / n_unlicensed
     for sender, subchannel in enumerate(sent.subchannel):
         if subchannel != NOTHING:
-            heard_mw, share = sent.heard_mw[sender], radio.power_share[sent.level[sender]]
+            heard_mw, share = sent.heard_mw[sender], sent.power_share[sender]
             for receiver in range(len(heard_mw)):
                 full_mw = power_mw(span.cellular, subframe, subchannel, sender, receiver)
                 heard_mw[receiver] = share * full_mw
@@ -88,38 +107,37 @@ def span_row(span: Span, subframe: int) -> int:
 
 
 @inline
-def carried_bits(radio: Radio, subchannel: int, sinr: float) -> float:
-    return radio.symbols[subchannel] * math.log2(1.0 + sinr)
-
-
-@inline
-def _earnings(radio: Radio, queues: Queues, user: int, subchannel: int, sinr: float) -> float:
-    bits = queueing.delivered_bits(queues, user, carried_bits(radio, subchannel, sinr))
+def _earnings(radio: Radio, queues: Queues, user: int, carried_bits: float) -> float:
+    bits = queueing.delivered_bits(queues, user, carried_bits)
     return radio.weight[user] * bits / radio.bits_per_unit
 
 
 @routine
-def _pay_for_bits(radio: Radio, queues: Queues, sent: Transmissions) -> None:
-    sent.sinr[:] = sent.own_reward[:] = sent.difference_reward[:] = 0.0
+def _pay_for_bits(
+    radio: Radio, queues: Queues, adaptation: Adaptation, sent: Transmissions
+) -> None:
+    sent.sinr[:] = sent.carried_bits[:] = sent.own_reward[:] = sent.difference_reward[:] = 0.0
     for user, subchannel in enumerate(sent.subchannel):
         if subchannel == NOTHING:
             continue
-        heard_mw = sent.heard_mw[:, receiver_of(radio, user)]
-        total_mw = sent.interference_noise_mw[subchannel, user]
-        sent.sinr[user] = heard_mw[user] / total_mw
-        earned = sent.own_reward[user] = _earnings(radio, queues, user, subchannel, sent.sinr[user])
+        heard_mw, mcs = sent.heard_mw[:, receiver_of(radio, user)], adaptation.mcs[user]
+        total_mw, symbols = sent.interference_noise_mw[subchannel, user], radio.symbols[subchannel]
+        sinr = sent.sinr[user] = heard_mw[user] / total_mw
+        sent.carried_bits[user] = symbols * link_adaptation.efficiency(adaptation, mcs, sinr)
+        earned = sent.own_reward[user] = _earnings(radio, queues, user, sent.carried_bits[user])
         sent.difference_reward[user] += earned
         for other, others_subchannel in enumerate(sent.subchannel):
             if others_subchannel == subchannel and other != user:
                 # Rounding could take the difference below the noise.
                 rest_mw = max(total_mw - heard_mw[other], radio.noise_mw[subchannel])
-                spared = _earnings(radio, queues, user, subchannel, heard_mw[user] / rest_mw)
-                sent.difference_reward[other] -= spared - earned
+                spared = link_adaptation.efficiency(adaptation, mcs, heard_mw[user] / rest_mw)
+                harm = _earnings(radio, queues, user, symbols * spared) - earned
+                sent.difference_reward[other] -= harm
 
 
 @routine
 def _place_discs(
-    radio: Radio, tx_xy_m: np.ndarray, subchannels: np.ndarray, levels: np.ndarray, discs: Discs
+    radio: Radio, tx_xy_m: np.ndarray, subchannels: np.ndarray, radius_m: np.ndarray, discs: Discs
 ) -> int:
     """Returns how many users send on the unlicensed band."""
     count = 0
@@ -127,7 +145,7 @@ def _place_discs(
         if subchannel >= radio.n_licensed:
             discs.user[count] = user
             discs.xy_m[count, 0], discs.xy_m[count, 1] = tx_xy_m[user, 0], tx_xy_m[user, 1]
-            discs.radius_m[count] = radio.full_radius_m[user] * radio.radius_share[levels[user]]
+            discs.radius_m[count] = radius_m[user]
             count += 1
     weigh_discs(discs.xy_m, discs.radius_m[:count], discs.weight_m, discs.neighbours)
     return count
@@ -135,10 +153,10 @@ def _place_discs(
 
 @routine
 def penalty_m(
-    radio: Radio, tx_xy_m: np.ndarray, subchannels: np.ndarray, levels: np.ndarray, discs: Discs
+    radio: Radio, tx_xy_m: np.ndarray, subchannels: np.ndarray, radius_m: np.ndarray, discs: Discs
 ) -> float:
-    """Of any choice of subchannels and levels. `discs` is room to work in."""
-    n_discs = _place_discs(radio, tx_xy_m, subchannels, levels, discs)
+    """Of any choice of subchannels and radii. `discs` is room to work in."""
+    n_discs = _place_discs(radio, tx_xy_m, subchannels, radius_m, discs)
     return penalty.total_penalty_m(discs, discs.present[:n_discs])
 
 
@@ -156,10 +174,9 @@ def _charge_penalty(radio: Radio, discs: Discs, n_discs: int, sent: Transmission
 
 
 @routine
-def _serve(radio: Radio, queues: Queues, sent: Transmissions) -> None:
-    for user, subchannel in enumerate(sent.subchannel):
+def _serve(queues: Queues, sent: Transmissions) -> None:
+    for user, bits in enumerate(sent.carried_bits):
         sent.arrived_packets[user] = queues.by_age[user, 0]
-        bits = 0.0 if subchannel == NOTHING else carried_bits(radio, subchannel, sent.sinr[user])
         sent.delivered_bits[user] = queueing.delivered_bits(queues, user, bits)
         served = queueing.serve(queues, user, bits)
         sent.delivered_packets[user], sent.delay_ms[user], newest_ms = served

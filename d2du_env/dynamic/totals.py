@@ -1,15 +1,19 @@
 """An episode's totals, over the subframes played so far."""
 
 import math
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
 from d2du_env.allocation.state import NOTHING
 from d2du_env.compiler import inline, routine
+from d2du_env.dynamic.config import WorldConfig
 from d2du_env.dynamic.queues import Queues
 from d2du_env.dynamic.settings import SUBFRAME_S
 from d2du_env.dynamic.state import Discs, Radio, Transmissions
+from d2du_env.wifi import harm
+from d2du_env.wifi.duty_cycle import DutyCycle
 
 TOTALS = (
     "subframe",
@@ -49,21 +53,28 @@ class Tally(NamedTuple):
 
 
 def new_tally(
-    n_users: int, station_xy_m: np.ndarray, access_point_channel: np.ndarray, kept_among: np.ndarray
+    config: WorldConfig, station_xy_m: np.ndarray, access_point_channel: np.ndarray
 ) -> Tally:
     stations = station_xy_m.shape[:2]
     totals = np.zeros(len(TOTALS))
     totals[TOTALS.index("wifi_kept")] = 1.0
     return Tally(
         totals=totals,
-        users=np.zeros(n_users, _USER_DTYPE),
+        users=np.zeros(config.scenario.n_users, _USER_DTYPE),
         station_xy_m=station_xy_m,
         access_point_channel=access_point_channel,
-        kept_among=kept_among,
+        kept_among=_kept_among(config.protocol, stations[1]).copy(),
         defers=np.zeros(stations, dtype=bool),
         station_kept=np.zeros(stations),
         station_deferred=np.zeros(stations),
     )
+
+
+@cache
+def _kept_among(protocol: DutyCycle, n_stations: int) -> np.ndarray:
+    """`harm.kept_by_station` for each number of stations that contend, as a table for kernels."""
+    defers = np.arange(n_stations) >= np.arange(n_stations + 1)[:, None]
+    return harm.kept_by_station(protocol, defers)[:, 0]
 
 
 @routine
@@ -95,8 +106,7 @@ def update(
         own.delay_ms += sent.delay_ms[user]
         own.age_ms += sent.age_ms[user]
         if sent.subchannel[user] != NOTHING:
-            share = radio.power_share[sent.level[user]]
-            own.energy_mj += share * radio.full_power_mw[user] * SUBFRAME_S
+            own.energy_mj += sent.power_share[user] * radio.full_power_mw[user] * SUBFRAME_S
     lte, d2d = users[: radio.n_lte], users[radio.n_lte :]
     totals.subframe += 1
     played = totals.subframe

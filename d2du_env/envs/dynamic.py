@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from d2du_env.dynamic.settings import Dynamics, WorldConfig
+from d2du_env.dynamic.config import WorldConfig
+from d2du_env.dynamic.settings import Dynamics
 from d2du_env.dynamic.simulator import DynamicSimulator
 from d2du_env.dynamic.world import World
 from d2du_env.envs.arguments import PlainData

@@ -1,6 +1,5 @@
 """Traffic models: how many packets, or files, arrive at each user in each step."""
 
-import hashlib
 from abc import abstractmethod
 from collections.abc import Callable
 from typing import Annotated, Any
@@ -8,14 +7,14 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import Field
 
-from d2du_env._checks import Settings
 from d2du_env.radio.arrays import as_array
+from d2du_env.radio.user_model import UserModel, digest
 
 MAX_PACKETS = 10**9  # at one user in one step
 _BLOCK_STEPS = 256
 
 
-class Traffic(Settings):
+class Traffic(UserModel):
     """A traffic model. Subclass it, and pass an instance as `traffic`. Fields are its options."""
 
     @abstractmethod
@@ -39,18 +38,12 @@ class Traffic(Settings):
     def check_fits(self, n_steps: int, n_users: int) -> None:
         """Raise ValueError if it cannot serve an episode of this size."""
 
-    def __str__(self) -> str:
-        options = self.model_dump(exclude_defaults=True).items()
-        return f"{type(self).__name__}({', '.join(f'{name}={v!r}' for name, v in options)})"
-
     def stored_name(self) -> str:
         """The class, its options and a digest of its draws, so stored work notices edited code."""
         rng, mean_packets = np.random.default_rng(0), np.array([0.3, 1.0, 2.5])
-        try:
-            drawn = np.asarray(self.arrivals(np.arange(_BLOCK_STEPS), mean_packets, rng, {}))
-        except (ValueError, IndexError):  # it is written for one number of users
-            return str(self)
-        return f"{_digest(drawn)} {self}"
+        return self._name_with_digest(
+            lambda: self.arrivals(np.arange(_BLOCK_STEPS), mean_packets, rng, {})
+        )
 
 
 class Poisson(Traffic):
@@ -125,7 +118,7 @@ class Recorded(Traffic):
         return f"given arrivals of shape {self.packets.shape}"
 
     def stored_name(self) -> str:
-        return f"{_digest(self.packets)} {self}"
+        return f"{digest(self.packets)} {self}"
 
 
 TRAFFIC_MODELS: dict[str, Traffic] = {
@@ -200,7 +193,3 @@ def _checked_packets(what: str, packets: np.ndarray) -> np.ndarray:
             f"got {packets[~is_count][0]}"
         )
     return packets.astype(np.int64)
-
-
-def _digest(packets: np.ndarray) -> str:
-    return hashlib.sha256(packets.astype("<f8").tobytes()).hexdigest()[:8]

@@ -208,16 +208,19 @@ def test_actions_change_no_draw():
 
 
 def test_every_world_gives_the_kernels_the_same_types():
-    """`world._typed_once` relies on it, and would read another layout's memory wrongly."""
+    """`typed_once` relies on it, and would read another layout's memory wrongly."""
     points = np.asfortranarray([[1, 20], [30, 4]], dtype=np.float32)
     layout = Layout(d2d_tx_xy_m=points, d2d_rx_xy_m=points + 5, access_point_xy_m=points[::-1])
     types = set()
-    for settings in [{"layout": layout}, *map(odd_settings, range(40))]:
+    for settings in [
+        {"layout": layout},
+        {"mobility": "waypoint", "traffic": "bursty"},
+        *map(odd_settings, range(40)),
+    ]:
         env, *_ = started(**settings)
         for _ in range(3):
             world = env.world
-            arrays = world.radio, world._span, world.queues, world.sent, world._discs, world.tally
-            types.add(tuple(map(numba.typeof, (*arrays, world._reports))))
+            types.add(tuple(map(numba.typeof, (world.radio, world.span, world.state))))
             env.step(silence(env))
     assert len(types) == 1
 

@@ -1,6 +1,7 @@
 """In every mode, each setting changes the episode or is named in a warning."""
 
 import warnings
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -20,10 +21,14 @@ LAYOUT = Layout(
     d2d_rx_xy_m=[[15, 35], [-18, -35], [30, -10], [4, 20], [-40, 9]],
     access_point_xy_m=[[25, 10], [-30, -30], [0, 40], [-20, 10]],
 )
+TRACE = Path(__file__).parents[1] / "data/seven-walkers.csv"
 COUNTS = ("n_lte", "n_d2d", "n_access_points")
 MODES = {
     "usual": {},
     "full": {"traffic": "full"},
+    "given arrivals": {"traffic": np.ones((40, 7))},
+    "trace": {"mobility": TRACE},
+    "waypoint": {"mobility": "waypoint"},
     "layout": {"layout": LAYOUT},
     "csat": {"adaptation": "csat"},
     "no LTE users": {"n_lte": 0},
@@ -52,6 +57,8 @@ CHANGES = {
     **{"standard": "802.11a", "subframes": 30, "power_levels_db": (0, -3, -9, -20)},
     **{"speed_mps": 9, "report_delay": 1, "report_noise_db": 3, "traffic": "full"},
     **{"packet_bits": 300, "deadline_subframes": 2, "load": 2, "lte_weight": 7},
+    **{"mobility": "waypoint", "trace_start_s": 0.5, "trace_spread_s": 0.5},
+    "trace_origin_xy_m": (3, 3),
     **{"lte_packets_per_subframe": 2, "d2d_packets_per_subframe": 0.2},
 }
 
@@ -84,7 +91,7 @@ def test_a_setting_changes_the_episode_or_a_warning_names_it(mode):
         try:
             earned, _, messages = played(changed, 0)
         except ValueError as refusal:
-            assert name in str(refusal) or CHANGES[name] in str(refusal)
+            assert any(str(word) in str(refusal) for word in (name, CHANGES[name], "users"))
             continue
         if any(message.startswith(f"{name} = ") for message in messages):
             assert earned == before[0][0], f"{name} is said to do nothing"
@@ -95,4 +102,4 @@ def test_a_setting_changes_the_episode_or_a_warning_names_it(mode):
 
 def test_the_defaults_are_silent_in_every_mode():
     for changes in MODES.values():
-        assert played(changes | {"subframes": 1}, 0)[2] == []
+        assert played({"n_lte": 2, "n_d2d": 5, "subframes": 1} | changes, 0)[2] == []

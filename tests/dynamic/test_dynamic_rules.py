@@ -151,7 +151,7 @@ def test_wifi_defers_inside_a_disc_that_shrinks_with_power(action, n_deferring):
     settings = {"n_licensed": 1, "n_unlicensed": 1, "stations_per_access_point": 3, "speed_mps": 0}
     settings |= {"power_levels_db": (0, -6), "traffic": "full", "n_channels": 1}
     env, *_ = started(layout=layout, **settings)
-    env.world.tally.station_xy_m[0] = [[60, 0], [70, 0], [80, 0]]
+    env.world.state.tally.station_xy_m[0] = [[60, 0], [70, 0], [80, 0]]
     n_sent = 0
     for _ in range(20):
         *_, info = env.step([action])

@@ -5,7 +5,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from d2du_agents.dynamic import network as networks
-from d2du_agents.dynamic.actions import best_actions
+from d2du_agents.dynamic.actions import best_actions, in_action_space, nearest_levels
 from d2du_agents.multi_agent.agent import SharedNetwork
 from d2du_agents.multi_agent.method import Rule
 from d2du_agents.ppo.networks import Network
@@ -18,10 +18,8 @@ class Ppo(SharedNetwork):
         """Where the power levels are not those that it learned, it takes the nearest."""
         config = simulator.config
         learned_db = np.array(network.settings["cells"]["dynamics"]["power_levels_db"])
-        levels_db = np.array(config.dynamics.power_levels_db)
-        nearest = abs(learned_db[:, None] - levels_db).argmin(axis=1)
-        first = 1 + len(levels_db) * np.arange(config.scenario.n_subchannels)
-        actions = np.append(0, first[:, None] + nearest)
+        first = 1 + len(config.dynamics.power_levels_db) * np.arange(config.scenario.n_subchannels)
+        actions = np.append(0, first[:, None] + nearest_levels(config, learned_db))
         fixed = networks.constants(config.scenario.n_licensed, config.scenario.n_unlicensed)
         rng = np.random.default_rng(seed)
 
@@ -31,4 +29,4 @@ class Ppo(SharedNetwork):
                 part += self.temperature * rng.gumbel(size=part.shape)
             return actions[best_actions(*logits)]
 
-        return choose
+        return in_action_space(choose, config)

@@ -5,6 +5,7 @@ simulator knows what each of its actions would have earned, so PPO's clipped obj
 over them all, and needs no critic.
 """
 
+import warnings
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -24,7 +25,7 @@ from d2du_agents.ppo.learner import Learner, arrays_of
 from d2du_agents.ppo.user_rows import UserRows
 from d2du_agents.seeds import TRAINING_SEEDS
 from d2du_env import D2DUDynamicEnv, named_features
-from d2du_env.core import WorldConfig
+from d2du_env.dynamic.core import WorldConfig, simulator_for
 
 MAX_ROLLOUT_ENTRIES = 2**27
 _VARIED_SHARE = 1 / 3
@@ -63,7 +64,10 @@ class _Rollout(UserRows):
     """It keeps the value of every action in every step, and stops before its episodes end."""
 
     def __init__(self, configs: Sequence[WorldConfig], recipe: DynamicRecipe) -> None:
-        super().__init__([D2DUDynamicEnv(**vars(config)) for config in configs])
+        with warnings.catch_warnings():  # the run's own environment has given them once
+            warnings.simplefilter("ignore", UserWarning)
+            cells = [D2DUDynamicEnv(simulator=simulator_for(one), **vars(one)) for one in configs]
+        super().__init__(cells)
         priority = recipe.lte_priority
         weights = [one.per_user(priority * one.dynamics.lte_weight, 1.0) for one in configs]
         self._weight, self._urgency_share = np.concatenate(weights), recipe.urgency_share
@@ -150,14 +154,18 @@ def _varied(config: WorldConfig, rng: np.random.Generator) -> WorldConfig:
 
     scenario, dynamics = config.scenario, config.dynamics
     scenario = scenario.replace(wifi_sensitivity=scenario.wifi_sensitivity * times(0.3, 3))
-    if config.layout is None:
+    parts = dynamics.traffic, dynamics.mobility
+    by_user = dynamics.speed_mps, dynamics.load, dynamics.d2d_packets_per_subframe
+    has_lists = any(isinstance(value, tuple) for value in by_user)
+    # A layout, a trace, given arrivals and lists by user are each for one number of users.
+    if config.layout is None and not has_lists and all(isinstance(part, str) for part in parts):
         scenario = scenario.replace(n_d2d=round(scenario.n_d2d * times(0.5, 2)))
     if scenario.channel_model == "paper" and rng.random() < 0.25:
         with suppress(ValueError):  # the paper's model has settings of the user's own
             scenario = scenario.replace(channel_model=str(rng.choice(["uma", "umi"])))
     dynamics = dynamics.replace(
-        load=dynamics.load * times(0.4, 2),
-        speed_mps=dynamics.speed_mps * times(0.3, 8),
+        load=np.multiply(dynamics.load, times(0.4, 2)),
+        speed_mps=np.multiply(dynamics.speed_mps, times(0.3, 8)),
         report_delay=round(dynamics.report_delay * times(0.2, 4)),
     )
     return replace(config, scenario=scenario, dynamics=dynamics)

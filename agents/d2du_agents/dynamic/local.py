@@ -5,10 +5,10 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import Field
 
-from d2du_agents.dynamic.actions import best_actions
-from d2du_agents.multi_agent.method import LocalMethod, Rule
+from d2du_agents.dynamic.actions import best_actions, in_action_space
+from d2du_agents.multi_agent.method import LocalMethod, MultiAgentMethod, Rule
 from d2du_env import named_features
-from d2du_env.core import DB_UNIT, RATE_UNIT, radio_of
+from d2du_env.dynamic.core import DB_UNIT, RATE_UNIT, WorldConfig, new_adaptation, radio_of
 
 _Share = Annotated[float, Field(ge=0, le=1)]
 
@@ -24,14 +24,11 @@ class RandomPlay(LocalMethod):
             n_allowed = named_features(observations)["allowed"].sum(axis=1).astype(np.int64)
             return rng.integers(1 + n_levels * n_allowed)  # the licensed subchannels come first
 
-        return choose
+        return in_action_space(choose, config)
 
 
-class Sensing(LocalMethod):
-    """The best expected rate less penalty, or silence under a threshold. Values are in bit/s/Hz.
-
-    The defaults come from `benchmarks/dynamic_tuning.py`.
-    """
+class SensingOptions(MultiAgentMethod):
+    """What `sensing` and `round-robin` share. Values are in bit/s/Hz."""
 
     d2d_threshold: float = -0.59
     """A pair stays silent unless its best choice is worth this much."""
@@ -50,11 +47,13 @@ class Sensing(LocalMethod):
     power_price: float = 0.88
     """Charged for each 10 dB of power above the lowest level."""
 
-    def rule(self, simulator: Any, seed: int) -> Rule:
-        config = simulator.config
+    def _sensing_rule(self, config: WorldConfig, seed: int, first_subchannel: int = 0) -> Rule:
+        """It chooses discrete actions, on the subchannels from `first_subchannel` on."""
         radio, levels_db = radio_of(config), np.array(config.dynamics.power_levels_db)
         rng, width = np.random.default_rng(seed), radio.symbols[:, None] / radio.bits_per_unit
         power_cost = self.power_price * (levels_db - levels_db.min()) / 10
+        is_open = np.c_[: config.scenario.n_subchannels] >= first_subchannel
+        schemes = new_adaptation(config)
 
         def choose(observations: np.ndarray) -> np.ndarray:
             # Each is [user, subchannel, level] or broadcasts to it.
@@ -64,7 +63,11 @@ class Sensing(LocalMethod):
             interference = (1 - self.smoothing) * seen["interference"]
             interference += self.smoothing * seen["mean_interference"]
             sinr_db = DB_UNIT * (gain - interference) + self.stickiness_db * seen["sent_last"]
-            rate = width * np.log2(1 + 10 ** ((sinr_db + levels_db) / 10))
+            if config.adapts_links:
+                sinr = 10 ** ((sinr_db - DB_UNIT * seen["margin"] + levels_db) / 10)
+                rate = width * np.interp(sinr, schemes.threshold, schemes.efficiency, left=0)
+            else:
+                rate = width * np.log2(1 + 10 ** ((sinr_db + levels_db) / 10))
             queued = RATE_UNIT * seen["queue"] / np.maximum(1 - seen["queue"], 1e-9)
             useful = rate - (1 - self.surplus_share) * np.maximum(rate - queued, 0)
             penalty = RATE_UNIT * seen["wifi_price"] * seen["unlicensed"] * radio.radius_share
@@ -72,6 +75,17 @@ class Sensing(LocalMethod):
             value -= self.penalty_share * penalty + power_cost
             value += self.dither * rng.standard_normal(gain.shape)
             threshold = np.where(is_lte, self.lte_threshold, self.d2d_threshold)
-            return best_actions(threshold.ravel(), np.where(seen["allowed"], value, -np.inf))
+            value = np.where(seen["allowed"] * is_open, value, -np.inf)
+            return best_actions(threshold.ravel(), value)
 
         return choose
+
+
+class Sensing(SensingOptions, LocalMethod):
+    """The best expected rate less penalty, or silence under a threshold.
+
+    The defaults come from `benchmarks/dynamic_tuning.py`.
+    """
+
+    def rule(self, simulator: Any, seed: int) -> Rule:
+        return in_action_space(self._sensing_rule(simulator.config, seed), simulator.config)

@@ -4,7 +4,8 @@ One user at a time takes the action that most raises
 
     Σ weight × min(bits queued, bits carried) / (licensed bandwidth × 1 ms)  -  λ × penalty
 
-starting from silence, until none can.
+starting from silence, until none can. Under link adaptation each user still chooses its own MCS.
+The scheduler knows which that would be, and counts a block by its chance of being decoded.
 """
 
 from typing import Annotated, Literal, NamedTuple
@@ -12,21 +13,23 @@ from typing import Annotated, Literal, NamedTuple
 import numpy as np
 from pydantic import Field
 
+from d2du_agents.dynamic.actions import in_action_space
 from d2du_agents.multi_agent.method import MultiAgentMethod, Rule
-from d2du_env import D2DUDynamicEnv
-from d2du_env.core import (
-    NOTHING,
+from d2du_env import D2DUDynamicEnv, named_features
+from d2du_env.core import NOTHING, inline, kernel, routine
+from d2du_env.dynamic.core import (
+    NO_MCS,
+    Adaptation,
     Discs,
     Radio,
-    carried_bits,
-    inline,
-    kernel,
+    efficiency,
     new_discs,
     penalty_m,
     radio_of,
-    routine,
+    scheme_for,
 )
 
+_DB_PER_LOG = 10 / np.log(10)
 _FAIRNESS_SUBFRAMES = 50  # the time constant of proportional fairness's mean rate
 
 
@@ -58,7 +61,7 @@ class MaxWeight(MultiAgentMethod):
             if not world.subframe:
                 mean_bits[:] = radio.bits_per_unit
             else:
-                mean_bits[:] += (world.sent.delivered_bits - mean_bits) / _FAIRNESS_SUBFRAMES
+                mean_bits[:] += (world.state.sent.delivered_bits - mean_bits) / _FAIRNESS_SUBFRAMES
             instance = env.instance if self.oracle else env.reported_instance
             problem = _Problem(
                 received_mw=instance.received_mw,
@@ -70,20 +73,44 @@ class MaxWeight(MultiAgentMethod):
                 signal_share=1.0 if self.oracle else 10 ** (-self.margin_db / 10),
                 surplus_share=self.surplus_share,
                 price=self.penalty_share * radio.wifi_sensitivity,
+                adaptation=world.state.adaptation,
+                spread_db=self._spread_db(observations),
             )
             subchannels, levels = np.full(n_users, NOTHING), np.zeros(n_users, dtype=np.int64)
-            interference_mw = np.zeros_like(problem.floor_mw)
-            schedule = _Schedule(subchannels, levels, interference_mw, np.zeros(n_levels), discs)
+            schedule = _Schedule(
+                subchannels,
+                levels,
+                radius_m=np.zeros(n_users),
+                mcs=np.zeros(n_users, dtype=np.int64),
+                interference_mw=np.zeros_like(problem.floor_mw),
+                entry_price=np.zeros(n_levels),
+                discs=discs,
+            )
             _ascend(radio, problem, schedule, self.sweeps)
             return np.where(subchannels == NOTHING, 0, 1 + subchannels * n_levels + levels)
 
-        return choose
+        return in_action_space(choose, env.config)
+
+    def _spread_db(self, observations: np.ndarray) -> np.ndarray:
+        """Shannon's rate has no threshold to miss, so it needs none."""
+        return np.zeros(named_features(observations)["gain"].shape)
 
     def _scale(self, queued_bits: np.ndarray, mean_bits: np.ndarray) -> np.ndarray | float:
         if self.weigh == "plain" or (self.weigh == "queue" and np.isinf(queued_bits).any()):
             return 1.0
         scale = (queued_bits if self.weigh == "queue" else 1 / (1 + mean_bits)) ** self.exponent
         return scale / (scale.mean() or 1.0)
+
+
+class MaxWeightV1(MaxWeight):
+    """It has the defaults for `D2DU-Dynamic-v1`, and allows for the error in delayed CSI."""
+
+    spread_db: Annotated[float, Field(ge=0, le=30)] = 3.0
+    """The scale of the logistic error expected in a reported SINR, once the report is useless."""
+
+    def _spread_db(self, observations: np.ndarray) -> np.ndarray:
+        correlation = named_features(observations)["gain_correlation"].astype(float)
+        return (0.0 if self.oracle else self.spread_db) * np.sqrt(1 - correlation)
 
 
 class _Problem(NamedTuple):
@@ -96,11 +123,15 @@ class _Problem(NamedTuple):
     signal_share: float
     surplus_share: float
     price: float  # of a metre of penalty
+    adaptation: Adaptation
+    spread_db: np.ndarray  # [U, S] of the true SINR around the reported one
 
 
 class _Schedule(NamedTuple):
     subchannel: np.ndarray  # [U] or NOTHING
     level: np.ndarray  # [U]
+    radius_m: np.ndarray  # [U] of its disc at that level
+    mcs: np.ndarray  # [U] that it would choose
     interference_mw: np.ndarray  # [S, U] from the other senders, at each user's receiver
     entry_price: np.ndarray  # [L] of the unlicensed band, for the user whose turn it is
     discs: Discs
@@ -133,6 +164,10 @@ def _assign(
             for other, full_mw in enumerate(problem.received_mw[own, user]):
                 schedule.interference_mw[own, other] += 0.0 if other == user else share * full_mw
         schedule.subchannel[user], schedule.level[user] = subchannel, level
+    if subchannel != NOTHING:
+        schedule.radius_m[user] = radio.full_radius_m[user] * radio.radius_share[level]
+        share = radio.power_share[level]
+        schedule.mcs[user] = scheme_for(problem.adaptation, user, subchannel, share)
 
 
 @routine
@@ -140,12 +175,13 @@ def _price_entry(radio: Radio, problem: _Problem, schedule: _Schedule, user: int
     """For a silent user."""
     schedule.entry_price[:] = np.inf
     if problem.may_use_unlicensed[user]:
-        where = problem.tx_xy_m, schedule.subchannel, schedule.level, schedule.discs
+        where = problem.tx_xy_m, schedule.subchannel, schedule.radius_m, schedule.discs
         silent_m = penalty_m(radio, *where)
-        for level in range(len(schedule.entry_price)):
-            schedule.subchannel[user], schedule.level[user] = radio.n_licensed, level
+        schedule.subchannel[user] = radio.n_licensed
+        for level, share in enumerate(radio.radius_share):
+            schedule.radius_m[user] = radio.full_radius_m[user] * share
             schedule.entry_price[level] = problem.price * (penalty_m(radio, *where) - silent_m)
-        schedule.subchannel[user], schedule.level[user] = NOTHING, 0
+        schedule.subchannel[user] = NOTHING
 
 
 @routine
@@ -157,6 +193,7 @@ def _best_action(
     for subchannel in range(len(radio.noise_mw)):
         silent_value = _others_value(radio, problem, schedule, subchannel, user, 0.0)
         for level, share in enumerate(radio.power_share):
+            schedule.mcs[user] = scheme_for(problem.adaptation, user, subchannel, share)
             gain = _value(radio, problem, schedule, subchannel, user, share, 0.0)
             gain -= schedule.entry_price[level] if subchannel >= radio.n_licensed else 0.0
             if gain > best_gain:  # the others can only lose
@@ -194,6 +231,15 @@ def _value(
     others_mw = max(0.0, schedule.interference_mw[subchannel, user])  # it holds rounding errors
     total_mw = problem.floor_mw[subchannel, user] + others_mw + added_mw
     signal_mw = problem.signal_share * share * problem.received_mw[subchannel, user, user]
-    bits = carried_bits(radio, subchannel, signal_mw / total_mw)
+    sinr, mcs, spread_db = (
+        signal_mw / total_mw,
+        schedule.mcs[user],
+        problem.spread_db[user, subchannel],
+    )
+    chance = 1.0
+    if mcs != NO_MCS and spread_db > 0:
+        threshold = problem.adaptation.threshold[mcs]
+        chance, sinr = 1 / (1 + (threshold / sinr) ** (_DB_PER_LOG / spread_db)), threshold
+    bits = radio.symbols[subchannel] * efficiency(problem.adaptation, mcs, sinr)
     surplus = max(0.0, bits - problem.queued_bits[user])
-    return problem.weight[user] * (bits - (1 - problem.surplus_share) * surplus)
+    return chance * problem.weight[user] * (bits - (1 - problem.surplus_share) * surplus)

@@ -14,7 +14,7 @@ import numpy as np
 from d2du_agents.ppo.archive import read_weights, write_archive
 from d2du_agents.ppo.networks import Network
 from d2du_env import SUBCHANNEL_FEATURES, USER_FEATURES
-from d2du_env.core import split_observation
+from d2du_env.dynamic.core import split_observation
 
 _FORMAT = "d2du dynamic weights"
 _FEATURES = [*SUBCHANNEL_FEATURES, *USER_FEATURES]

@@ -83,7 +83,7 @@ class DynamicStudy(MultiAgentStudy):
         traffic = (
             f"Traffic is {dynamics.traffic}, with {dynamics.lte_packets_per_subframe} packets a "
             f"subframe for an LTE user and {dynamics.d2d_packets_per_subframe} for a pair, times "
-            f"a load of {dynamics.load:g}"
+            f"a load of {dynamics.load}"
         )
         return (
             f"{self.cells}. LTE users: {scenario.n_lte}. D2D pairs: {scenario.n_d2d}. Subchannels: "
