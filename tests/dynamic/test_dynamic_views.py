@@ -100,7 +100,7 @@ def test_users_start_where_a_layout_puts_them():
         ({"power_levels_db": [0, 3]}, "power_levels_db.1: input should be less"),
         ({"power_levels_db": []}, "power_levels_db"),
         ({"speed_mps": float("nan")}, "speed_mps"),
-        ({"traffic": "bursty"}, "'poisson' or 'full'"),
+        ({"traffic": "video"}, "'bursty' or 'full'"),
         ({"reward": "diff"}, "did you mean 'difference'"),
         ({"render_mode": "gif"}, "unknown render_mode"),
         ({"max_users_per_subchannel": 2}, "there are no seats"),
