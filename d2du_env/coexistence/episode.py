@@ -71,7 +71,7 @@ class CoexistenceEpisode(Episode):
         hall = self.hall
         mean_files = hall.load * mbps * STEP_US / self.radio.file_bits
         spread = rng.uniform(1 - hall.load_spread, 1 + hall.load_spread, count)
-        return Arrivals(traffic if count else "poisson", mean_files * spread, hall.steps, rng)
+        return Arrivals(traffic if count else "poisson", mean_files * spread, hall.frames, rng)
 
     def coming_files(self, n_steps: int) -> np.ndarray:
         """[steps, sources]: the files that will arrive in the next steps."""
@@ -83,7 +83,7 @@ class CoexistenceEpisode(Episode):
 
     @property
     def is_over(self) -> bool:
-        return self.n_played >= self.hall.steps
+        return self.n_played >= self.hall.frames
 
     def step(self, actions: np.ndarray) -> None:
         radio, medium, reference, step = self.radio, self.medium, self.reference, self.n_played
@@ -143,7 +143,7 @@ class CoexistenceEpisode(Episode):
         here, in_reference = self._owner_bits[:, wifi]
         behind = (in_reference - here) / (max(1, self.n_played) * STEP_US * RATE_UNIT_MBPS)
         queue = np.bincount(links["owner"], links["queued_bits"])[wifi] / self.radio.buffer_bits
-        state = np.concatenate([behind, queue, [self.n_played / hall.steps]])
+        state = np.concatenate([behind, queue, [self.n_played / hall.frames]])
         return state.clip(-FEATURE_LIMIT, FEATURE_LIMIT).astype(np.float32)
 
     def summary(self) -> dict[str, Any]:

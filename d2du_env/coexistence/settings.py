@@ -39,7 +39,7 @@ else:  # flags and error messages list the names; validators let users' own mode
 PRESETS: dict[str, dict[str, Any]] = {
     "hall": {},
     # TR 36.889's files of 0.5 MB, and an episode long enough to hold many of them.
-    "3gpp-indoor": {"file_bytes": 500_000, "buffer_bytes": 10_000_000, "steps": 2_000},
+    "3gpp-indoor": {"file_bytes": 500_000, "buffer_bytes": 10_000_000, "frames": 2_000},
 }
 
 
@@ -126,8 +126,8 @@ class Hall(Settings):
     """Size of a file."""
     buffer_bytes: _Bytes = 500_000
     """Size of each transmitter's buffer. A file that does not fit is dropped."""
-    steps: Annotated[int, Field(ge=1, le=10**7)] = 100
-    """Steps in an episode."""
+    frames: Annotated[int, Field(ge=1, le=10**7)] = 100
+    """Steps in an episode, each a radio frame of 10 ms."""
     wifi_sensitivity: Annotated[float, Field(ge=0, le=limits.MAX_WIFI_SENSITIVITY)] = 3.0
     """λ: the price of 1 Mbit/s by which a Wi-Fi network falls short of the reference."""
     reference_backoff: Literal["same", "independent"] = "same"

@@ -43,7 +43,7 @@ class CoexistenceSimulator(Simulator):
     refused: ClassVar[Mapping[str, str]] = {
         "mobility": "devices stand still, since who hears whom is worked out once for a drop",
         "speed_mps": "devices stand still",
-        "subframes": "set the episode's length with steps, of 10 ms each",
+        "subframes": "set the episode's length with frames, of 10 ms each",
         "cell_radius_m": "set the hall's size with hall_length_m and hall_width_m",
         "duty_cycle": "it belongs to an access mode, as in access_modes='duty:duty_cycle=0.3'",
     }
@@ -54,10 +54,10 @@ class CoexistenceSimulator(Simulator):
         self.hall = hall = scenario if layout is None else _fit_to_layout(scenario, layout)
         super().__init__(layout, scenario=hall)
         if isinstance(hall.traffic, Traffic):
-            hall.traffic.check_fits(hall.steps, hall.n_d2d)
+            hall.traffic.check_fits(hall.frames, hall.n_d2d)
         if isinstance(hall.wifi_traffic, Traffic) and hall.n_networks:
             try:
-                hall.wifi_traffic.check_fits(hall.steps, hall.n_networks)
+                hall.wifi_traffic.check_fits(hall.frames, hall.n_networks)
             except ValueError as error:
                 raise ValueError(f"for wifi_traffic, users are access points: {error}") from None
         mbps = hall.load * max(hall.d2d_load_mbps, hall.wifi_load_mbps)
@@ -83,7 +83,7 @@ class CoexistenceSimulator(Simulator):
 
     @property
     def n_steps(self) -> int:
-        return self.hall.steps
+        return self.hall.frames
 
     def start(self, rng: np.random.Generator) -> CoexistenceEpisode:
         return CoexistenceEpisode(self._plan, rng)

@@ -59,8 +59,8 @@ def start(seed=0, layout=None, **settings):
 def random_actions(hall, seed, change=0.5):
     """[steps, pairs]. A pair often keeps its action, so that transmissions cross a step's end."""
     rng = np.random.default_rng(seed)
-    actions = rng.integers(hall.n_actions, size=(hall.steps, hall.n_d2d))
-    for step in range(1, hall.steps):
+    actions = rng.integers(hall.n_actions, size=(hall.frames, hall.n_d2d))
+    for step in range(1, hall.frames):
         keeps = rng.random(hall.n_d2d) > change
         actions[step, keeps] = actions[step - 1, keeps]
     return actions
@@ -68,7 +68,7 @@ def random_actions(hall, seed, change=0.5):
 
 def play_out(episode, actions):
     """Play to the end, with one row of actions or a row for each step. Returns what ended."""
-    ended, shape = [], (episode.hall.steps, episode.hall.n_d2d)
+    ended, shape = [], (episode.hall.frames, episode.hall.n_d2d)
     for row in np.broadcast_to(actions, shape)[episode.n_played :]:
         episode.step(row.copy())
         sent = episode.transmissions()

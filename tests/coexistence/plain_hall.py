@@ -222,7 +222,7 @@ class PlainHall:
         self.hall = hall = episode.hall
         self.gain, (self.fading_key, self.arrival_key) = episode.channels
         self.backoff_keys = episode.medium.nodes["backoff_key"].tolist()
-        self.n_files = episode.coming_files(hall.steps).tolist()
+        self.n_files = episode.coming_files(hall.frames).tolist()
         self.slot_us, self.now_us, self.n_dropped_frames = round(1000 * hall.slot_ms), 0, 0
         self.cellular, self.wifi = mcs.cellular_table(hall.mcs_gap_db), mcs.wifi_table()
         widths_hz = [hall.licensed_bandwidth_hz] + [hall.unlicensed_bandwidth_hz] * hall.n_channels

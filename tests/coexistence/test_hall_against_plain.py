@@ -27,12 +27,12 @@ def compare(episode, actions):
 
 @pytest.mark.parametrize("seed", range(16))
 def test_both_give_the_same_transmissions_and_files(seed):
-    episode = start(seed, steps=4, **odd_settings(seed))
+    episode = start(seed, frames=4, **odd_settings(seed))
     compare(episode, random_actions(episode.hall, seed))
 
 
 def test_both_drop_the_same_frames_after_seven_retries():
-    settings = {"n_d2d": 3, "n_lte": 0, "n_access_points": 2, "n_channels": 1, "steps": 6}
+    settings = {"n_d2d": 3, "n_lte": 0, "n_access_points": 2, "n_channels": 1, "frames": 6}
     episode = start(1, wifi_frame_ms=0.3, wifi_power_dbm=-15, file_bytes=1000, **settings)
     assert compare(episode, random_actions(episode.hall, 1)).n_dropped_frames > 0
 
@@ -40,7 +40,7 @@ def test_both_drop_the_same_frames_after_seven_retries():
 @pytest.mark.parametrize("seed", [1, 2, 5])
 def test_a_pair_observes_the_power_at_its_own_antennas_while_it_listens(seed):
     settings = odd_settings(seed) | {"n_d2d": 3, "n_access_points": 2, "n_channels": 2}
-    episode = start(seed, steps=2, **settings)
+    episode = start(seed, frames=2, **settings)
     plain = compare(episode, random_actions(episode.hall, seed))
     shown = episode.hall.features(episode.observations)
     for pair, channel in np.ndindex(3, 3):

@@ -14,7 +14,7 @@ from d2du_env.coexistence.rehearsal import Rehearsal
 
 @pytest.mark.parametrize("seed", range(30))
 def test_every_bit_is_delivered_dropped_or_queued_and_the_rewards_add_up(seed):
-    episode = start(seed, steps=30, **odd_settings(seed))
+    episode = start(seed, frames=30, **odd_settings(seed))
     hall, n_files = episode.hall, episode.coming_files(30).sum()
     rewards, costs, steps = [], [], []
     space = episode.plan.observation_space
@@ -44,7 +44,7 @@ def test_every_bit_is_delivered_dropped_or_queued_and_the_rewards_add_up(seed):
 
 @pytest.mark.parametrize("seed", range(10))
 def test_no_listener_starts_on_a_busy_channel_or_outstays_its_occupancy(seed):
-    episode = start(seed, steps=30, fading="none", access_modes=MODES, uplink_share=0.3, load=2)
+    episode = start(seed, frames=30, fading="none", access_modes=MODES, uplink_share=0.3, load=2)
     hall, rng = episode.hall, np.random.default_rng(seed)
     modes, channels = rng.integers(len(MODES), size=12), rng.integers(1, 3, size=12)
     levels = rng.integers(3, size=12)
@@ -76,7 +76,7 @@ def test_no_listener_starts_on_a_busy_channel_or_outstays_its_occupancy(seed):
 
 @pytest.mark.parametrize("seed", range(10))
 def test_the_references_own_actions_cost_exactly_nothing(seed):
-    settings = odd_settings(seed) | {"n_channels": 2, "n_access_points": 3, "steps": 30}
+    settings = odd_settings(seed) | {"n_channels": 2, "n_access_points": 3, "frames": 30}
     episode = start(seed, **settings)
     actions = episode.hall.action(1 + np.arange(episode.hall.n_d2d) % 2, MODES.index("wifi"))
     while not episode.is_over:
@@ -97,7 +97,7 @@ def test_other_backoff_draws_give_a_noise_floor():
 def test_the_reference_and_the_arrivals_depend_on_no_action_and_on_no_access_mode():
     summaries = []
     for seed, modes in enumerate([MODES, "duty"]):
-        episode = start(3, steps=20, access_modes=modes)
+        episode = start(3, frames=20, access_modes=modes)
         play_out(episode, random_actions(episode.hall, seed))
         own = {name: v for name, v in episode.summary().items() if name.startswith("reference")}
         summaries.append([own, episode.medium.queues.links["arrived_bits"].tolist()])
@@ -109,7 +109,7 @@ def test_a_pair_observes_nothing_of_what_is_out_of_its_range():
     links = {(10, 11): -60, (20, 21): -50, (30, 30): -40, (20, 30): -45}
     seen, costs = [], []
     for far_action in (0, 10):
-        episode = wired(links, [(10, 11), (20, 21)], [30], steps=20)
+        episode = wired(links, [(10, 11), (20, 21)], [30], frames=20)
         rows = []
         for action in random_actions(episode.hall, 0)[:, 0]:
             episode.step(np.array([action, far_action]))
@@ -122,8 +122,8 @@ def test_a_pair_observes_nothing_of_what_is_out_of_its_range():
 def test_observations_hold_nothing_of_the_future_or_of_the_reference():
     files = np.random.default_rng(0).poisson(1, (10, 12))
     later = np.vstack([files[:5], files[5:] + 3])
-    first = start(steps=10, traffic=files)
-    second = start(steps=10, traffic=later, reference_backoff="independent")
+    first = start(frames=10, traffic=files)
+    second = start(frames=10, traffic=later, reference_backoff="independent")
     for step, actions in enumerate(random_actions(first.hall, 0)):
         assert np.array_equal(first.observations, second.observations) == (step <= 5)
         first.step(actions)
@@ -165,7 +165,7 @@ def test_a_layout_gives_the_positions_and_the_counts():
 
 @pytest.mark.parametrize("duplicate", [copy.deepcopy, lambda one: pickle.loads(pickle.dumps(one))])
 def test_a_copy_made_in_mid_episode_plays_on_alike(duplicate):
-    episode = start(steps=300, access_modes=MODES, traffic="bursty", n_d2d=4)
+    episode = start(frames=300, access_modes=MODES, traffic="bursty", n_d2d=4)
     actions = random_actions(episode.hall, 0)
     for row in actions[:7]:
         episode.step(row)
@@ -180,7 +180,7 @@ def test_a_copy_made_in_mid_episode_plays_on_alike(duplicate):
 def test_memory_does_not_grow_with_the_episode():
     def peak_bytes(steps, n_played):
         tracemalloc.start()
-        episode = start(steps=steps)
+        episode = start(frames=steps)
         for _ in range(n_played):
             episode.step(np.full(12, 4))
         peak = tracemalloc.get_traced_memory()[1]
@@ -192,7 +192,7 @@ def test_memory_does_not_grow_with_the_episode():
 
 
 def test_a_rehearsal_foresees_the_reward_and_leaves_the_episode_alone():
-    episode, untouched = start(steps=20), start(steps=20)
+    episode, untouched = start(frames=20), start(frames=20)
     actions = random_actions(episode.hall, 0)[0]
     foreseen, redrawn = (
         sum(Rehearsal(episode, 20, rng).reward_on(channel, actions) for channel in range(3))
@@ -207,7 +207,7 @@ def test_a_rehearsal_foresees_the_reward_and_leaves_the_episode_alone():
 def test_a_file_that_is_still_queued_counts_and_an_undefined_ratio_is_missing():
     files = np.zeros((10, 2), dtype=int)
     files[0, 0] = 1
-    episode = start(steps=10, n_d2d=2, n_access_points=0, traffic=files)
+    episode = start(frames=10, n_d2d=2, n_access_points=0, traffic=files)
     assert episode.summary()["d2d_airtime"] is None
     play_out(episode, 0)
     summary, by_pair = episode.summary(), episode.user_summary()

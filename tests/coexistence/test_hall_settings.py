@@ -50,7 +50,7 @@ CHANGES = {
     "uplink_share": 0.5,
     "file_bytes": 10_000,
     "buffer_bytes": 25_000,
-    "steps": 7,
+    "frames": 7,
     "wifi_sensitivity": 1,
     "reference_backoff": "independent",
 }
@@ -75,7 +75,7 @@ MODES_OF_USE = {
 
 
 def outcome(**settings):
-    episode = start(**{"steps": 20} | settings)
+    episode = start(**{"frames": 20} | settings)
     for actions in random_actions(episode.hall, 0):
         episode.step(actions)
     return episode.summary(), episode.observations.tolist()
@@ -88,7 +88,7 @@ def test_every_setting_changes_the_episode_or_is_named_as_idle(mode):
     for name, value in CHANGES.items():
         if name in mode or (has_fixed_counts and name in ("n_d2d", "n_lte", "n_access_points")):
             continue
-        settings = {"steps": 20} | mode | {name: value}
+        settings = {"frames": 20} | mode | {name: value}
         hall = Hall(**{key: one for key, one in settings.items() if key != "layout"})
         is_idle = name in CoexistenceSimulator(mode.get("layout"), scenario=hall).idle_settings()
         assert (outcome(**settings) == usual) == is_idle, name
@@ -151,7 +151,7 @@ def test_bad_actions_are_refused(action):
 
 
 def test_actions_are_numbered_as_documented():
-    episode = start(n_d2d=1, n_channels=3, steps=30)
+    episode = start(n_d2d=1, n_channels=3, frames=30)
     for channel, mode, level in np.ndindex(3, 3, 3):
         action = 1 + 3 + (channel * 3 + mode) * 3 + level
         assert episode.hall.action(1 + channel, mode, level) == action
@@ -162,9 +162,9 @@ def test_actions_are_numbered_as_documented():
 
 
 def test_all_views_play_the_same_episode():
-    parallel_api_test(d2du_env.parallel_env(env=ID, steps=5), num_cycles=10)
-    single, vector = gym.make(ID, steps=5), gym.make_vec(ID, 2, steps=5)
-    parallel = d2du_env.parallel_env(env=ID, steps=5)
+    parallel_api_test(d2du_env.parallel_env(env=ID, frames=5), num_cycles=10)
+    single, vector = gym.make(ID, frames=5), gym.make_vec(ID, 2, frames=5)
+    parallel = d2du_env.parallel_env(env=ID, frames=5)
     for env in (single, vector, parallel):
         env.reset(seed=4)
     for actions in random_actions(single.unwrapped.hall, 0):
@@ -182,7 +182,7 @@ def test_all_views_play_the_same_episode():
 )
 def test_a_picture_depends_on_its_step_alone(settings):
     def frames(mode, draws_all):
-        env = gym.make(ID, render_mode=mode, steps=3, **settings)
+        env = gym.make(ID, render_mode=mode, frames=3, **settings)
         env.reset(seed=0)
         drawn = [env.render()] if draws_all else []
         for actions in random_actions(env.unwrapped.hall, 0):

@@ -61,7 +61,7 @@ def test_the_duty_cycle_takes_the_reserved_subframes_only_if_it_sensed_nothing()
 
 
 def test_a_lone_pair_sends_at_the_top_mcs_with_ten_data_symbols_in_fourteen():
-    episode = wired(OWN_LINKS, PAIRS[:1], licensed_bandwidth_hz=20e6, steps=200)
+    episode = wired(OWN_LINKS, PAIRS[:1], licensed_bandwidth_hz=20e6, frames=200)
     play_out(episode, episode.hall.action(0))
     top_mbps = 51 * 12 * 10 * (6 * 948 / 1024) / 500
     assert episode.totals()["d2d_mbps"] == pytest.approx(top_mbps, rel=0.002)
@@ -71,7 +71,7 @@ def test_lbt_starts_when_ns_3_does():
     """There, m = 3 and a backoff of 11 start at 1,434 µs after a signal that ends at 1,292."""
     modes = ("wifi", "lbt:alignment=reservation")
     files = np.array([[0, 5]])
-    episode = wired(OWN_LINKS | {(10, 20): -50}, PAIRS, access_modes=modes, traffic=files, steps=1)
+    episode = wired(OWN_LINKS | {(10, 20): -50}, PAIRS, access_modes=modes, traffic=files, frames=1)
     actions, (signal, listener) = episode.hall.action(1, np.arange(2)), episode.medium.nodes
     signal.rule, signal.phase, signal.next_us = actions[0], state.SIGNAL, 1292
     listener.rule, listener.phase, listener.backoff = actions[1], state.FROZEN, 11
@@ -83,7 +83,9 @@ def test_lbt_starts_when_ns_3_does():
 def test_the_earlier_of_two_pairs_on_one_grid_blocks_the_other():
     def shared_slots(early_start_slots):
         in_range = dict.fromkeys([(10, 20), (10, 21), (11, 20)], -50)
-        episode = wired(OWN_LINKS | in_range, PAIRS, early_start_slots=early_start_slots, steps=400)
+        episode = wired(
+            OWN_LINKS | in_range, PAIRS, early_start_slots=early_start_slots, frames=400
+        )
         sent = play_out(episode, episode.hall.action(1))
         _, n_senders = np.unique(sent["start_us"][sent["kind"] == "block"], return_counts=True)
         return np.mean(n_senders == 2)
@@ -95,7 +97,7 @@ def test_the_earlier_of_two_pairs_on_one_grid_blocks_the_other():
 @pytest.mark.parametrize("mode", ["wifi", "lbt"])
 def test_the_rate_falls_under_interference_and_recovers_when_it_ends(mode):
     modes = (mode, "duty:duty_cycle=0.9")
-    episode = wired(OWN_LINKS | {(20, 11): -62}, PAIRS, access_modes=modes, steps=30)
+    episode = wired(OWN_LINKS | {(20, 11): -62}, PAIRS, access_modes=modes, frames=30)
     actions = np.tile(episode.hall.action(1, np.arange(2)), (30, 1))
     actions[:10, 1] = actions[20:, 1] = 0
     sent = play_out(episode, actions)

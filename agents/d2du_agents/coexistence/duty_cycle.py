@@ -44,6 +44,14 @@ class PapersProtocol(NeedsSettings, MultiAgentMethod):
     def needed_settings(self) -> dict[str, Any]:
         return {"access_modes": self._modes()}
 
+    def _idle_options(self) -> dict[str, str]:
+        idle = {"patience": "the cell selects as one"}
+        if self.selection == "pair":
+            idle = {"switch_share": "each pair selects for itself"}
+        if self.adaptation == "fixed":
+            idle |= dict.fromkeys(("csat_low_share", "csat_high_share"), "the duty cycle is fixed")
+        return idle
+
     def _modes(self) -> tuple[Access, ...]:
         shares = _CSAT_DUTY_CYCLES if self.adaptation == "csat" else (self.duty_cycle,)
         return tuple(

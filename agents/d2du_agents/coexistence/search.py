@@ -14,13 +14,14 @@ class Search(MultiAgentMethod):
 
     passes: Annotated[int, Field(ge=1, le=100)] = 4
     """Passes over the pairs at most. It stops once a pass changes nothing."""
-    steps: Annotated[int, Field(ge=1, le=10_000)] = 100
+    frames: Annotated[int, Field(ge=1, le=10_000)] = 100
     """Steps that each copy plays at most."""
     foresight: bool = True
     """Copies meet the episode's own fading, arrival times and backoffs, or else new draws."""
 
     def rule_for(self, env: Any, seed: int) -> Rule:
-        rng, planned = np.random.default_rng(seed), {}
+        rng = np.random.default_rng(seed)
+        planned: dict[str, Any] = {}
 
         def choose(observations: np.ndarray) -> np.ndarray:
             if planned.get("episode") is not env.episode:
@@ -31,7 +32,7 @@ class Search(MultiAgentMethod):
 
     def _plan(self, episode: Any, rng: np.random.Generator) -> np.ndarray:
         hall = episode.hall
-        n_steps = min(self.steps, hall.steps - episode.n_played)
+        n_steps = min(self.frames, hall.frames - episode.n_played)
         rehearsal = Rehearsal(episode, n_steps, None if self.foresight else rng)
         actions = hall.action(np.resize(np.arange(1, 1 + hall.n_channels), hall.n_d2d))
         for _ in range(self.passes):
