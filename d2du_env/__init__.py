@@ -13,8 +13,13 @@ from d2du_env.allocation.scoring import Score, score
 from d2du_env.coexistence.access import Access
 from d2du_env.coexistence.saturated import saturated_coexistence
 from d2du_env.coexistence.settings import Hall
-from d2du_env.dynamic.features import SUBCHANNEL_FEATURES, USER_FEATURES, named_features
-from d2du_env.dynamic.settings import Dynamics
+from d2du_env.dynamic.features import (
+    SUBCHANNEL_FEATURES,
+    USER_FEATURES,
+    USER_FEATURES_V1,
+    named_features,
+)
+from d2du_env.dynamic.settings import Dynamics, DynamicsV1
 from d2du_env.envs.duty_cycle import D2DUDutyCycleEnv
 from d2du_env.envs.dynamic import D2DUDynamicEnv
 from d2du_env.envs.flat import FlatObservation
@@ -29,17 +34,19 @@ from d2du_env.files.scenarios import load_scenario, save_scenario
 from d2du_env.radio.channel_model import ChannelModel, LinkGeometry, PathLoss
 from d2du_env.radio.generator import generate
 from d2du_env.radio.instance import Instance
+from d2du_env.radio.mobility import Mobility, Waypoint
 from d2du_env.radio.placement import Layout
 from d2du_env.radio.propagation import interference_radius_m
 from d2du_env.radio.scenario import Scenario
 from d2du_env.radio.standards import standard_path_loss_db
-from d2du_env.radio.traffic import Bursty, Traffic
+from d2du_env.radio.traffic import Bursty, Periodic, Traffic
 from d2du_env.wifi.csma import saturation_throughput
 from d2du_env.wifi.duty_cycle import DutyCycle
 
 __all__ = [
     "SUBCHANNEL_FEATURES",
     "USER_FEATURES",
+    "USER_FEATURES_V1",
     "Access",
     "Action",
     "Bursty",
@@ -50,16 +57,20 @@ __all__ = [
     "D2DUVectorEnv",
     "DutyCycle",
     "Dynamics",
+    "DynamicsV1",
     "FlatObservation",
     "Hall",
     "Instance",
     "Layout",
     "LinkGeometry",
+    "Mobility",
     "PathLoss",
+    "Periodic",
     "Scenario",
     "Score",
     "Shortlist",
     "Traffic",
+    "Waypoint",
     "describe_action",
     "encode_action",
     "generate",
@@ -114,5 +125,8 @@ gymnasium.register(
 )
 register_simulator(
     "D2DU-Dynamic-v0", "d2du_env.dynamic.simulator:DynamicSimulator", "d2du_env:D2DUDynamicEnv"
+)
+register_simulator(
+    "D2DU-Dynamic-v1", "d2du_env.dynamic.simulator:DynamicV1Simulator", "d2du_env:D2DUDynamicEnv"
 )
 register_simulator("D2DU-Coexistence-v0", "d2du_env.coexistence.simulator:CoexistenceSimulator")

@@ -70,6 +70,7 @@ DYNAMIC = Problem(
     "D2DU-Dynamic-v0",
     methods={
         "random": "dynamic.local:RandomPlay",
+        "round-robin": "dynamic.round_robin:RoundRobin",
         "sensing": "dynamic.local:Sensing",
         "max-weight": "dynamic.max_weight:MaxWeight",
         "ppo": "dynamic.agent:Ppo",
@@ -78,6 +79,20 @@ DYNAMIC = Problem(
     training="dynamic.training:DynamicTraining",
     load_network="dynamic.network:load_network",
     shipped=_HERE / "dynamic" / "shipped",
+)
+_DYNAMIC_V1 = replace(
+    DYNAMIC,
+    id="D2DU-Dynamic-v1",
+    methods={
+        "random": "dynamic.local:RandomPlay",
+        "round-robin": "dynamic.round_robin:RoundRobinV1",
+        "sensing": "dynamic.local:SensingV1",
+        "max-weight": "dynamic.max_weight:MaxWeightV1",
+        "ppo": "dynamic.agent:Ppo",
+    },
+    study="dynamic.study:DynamicV1Study",
+    training="dynamic.training:DynamicV1Training",
+    shipped=_HERE / "dynamic" / "shipped-v1",
 )
 
 PROBLEMS = {
@@ -88,6 +103,7 @@ PROBLEMS = {
         replace(_DUTY_CYCLE, id="D2DU-DutyCycle-v0"),
         replace(_DUTY_CYCLE, id="D2DU-DutyCycle-v1"),
         DYNAMIC,
+        _DYNAMIC_V1,
         Problem("D2DU-Coexistence-v0"),
     )
 }

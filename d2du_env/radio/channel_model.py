@@ -8,7 +8,7 @@ from typing import Annotated, Literal, NamedTuple
 import numpy as np
 from pydantic import Field
 
-from d2du_env._checks import Settings
+from d2du_env.radio.user_model import UserModel
 
 _Height = Annotated[float, Field(ge=0, le=1e6)]
 
@@ -35,7 +35,7 @@ class PathLoss(NamedTuple):
     decorrelation_m: np.ndarray | float = 10.0  # movement that leaves shadowing a correlation 1/e
 
 
-class ChannelModel(Settings):
+class ChannelModel(UserModel):
     """Subclass it, and pass an instance as a scenario's `channel_model`. Fields are its options."""
 
     base_station_height_m: _Height = 25.0
@@ -50,10 +50,6 @@ class ChannelModel(Settings):
         It starts from the same state whenever these links are asked for, so a draw such as line
         of sight holds on both carriers and while users move.
         """
-
-    def __str__(self) -> str:
-        options = self.model_dump(exclude_defaults=True).items()
-        return f"{type(self).__name__}({', '.join(f'{name}={v!r}' for name, v in options)})"
 
 
 def checked_path_loss(

@@ -18,7 +18,8 @@ from d2du_env import DutyCycle, Dynamics, Layout, Scenario, parallel_env
 
 # Crowded and short, so that every setting has something to act on. An id takes those that it has.
 BUSY = {"n_lte": 2, "n_d2d": 4, "n_licensed": 2, "n_unlicensed": 2, "cell_radius_m": 60}
-BUSY |= {"n_access_points": 4, "sensing_threshold_dbm": -45, "cycle_subframes": 4, "cycles": 2}
+BUSY |= {"n_access_points": 4, "sensing_threshold_dbm": -45, "cycle_subframes": 5, "cycles": 2}
+BUSY |= {"duty_cycle": 0.4}
 BUSY |= {"subframes": 30, "frames": 8, "hall_length_m": 50, "hall_width_m": 30}
 LAYOUT = Layout(
     lte_xy_m=[[20, 5], [-10, 10]],
