@@ -13,7 +13,7 @@ from statistics import median
 
 import gymnasium as gym
 
-from d2du_env import Scenario, parallel_env
+from d2du_env import Scenario, parallel_env, saturated_coexistence
 from results import processor
 from workloads import TEN_TIMES, Workload, episodes, solving, steps, subframes
 
@@ -35,9 +35,15 @@ CELL_SUBFRAME = "one cell's subframe in a vector of 64"
 ZOO_SUBFRAME = "a subframe through PettingZoo"
 LARGE_SUBFRAME = "a subframe with ten times the users"
 MANY_USERS = {"n_lte": 40, "n_d2d": 160}  # and so 100 times the interfering links
+V1_SUBFRAME = "`D2DU-Dynamic-v1` subframe through `gym.make`"
+HALL = "D2DU-Coexistence-v0"
+FRAME = f"`{HALL}` frame through `gym.make`, with its reference"
+LARGE_FRAME = "a frame with ten times the devices"
+MANY_DEVICES = {"n_d2d": 120, "n_lte": 40, "n_access_points": 40}
+SATURATED = "a simulated second of 4 + 4 saturated nodes"
 TARGETS = {STEP: "5", CELL_STEP: "1.5", LISTED_STEP: "5"}
 TARGETS |= {SWAP: "250", GO: "15,000", PPO: "3,000", QUICK_RULE: "200"}
-TARGETS |= {SUBFRAME: "20", CELL_SUBFRAME: "12", ZOO_SUBFRAME: "40"}
+TARGETS |= {SUBFRAME: "20", CELL_SUBFRAME: "4", ZOO_SUBFRAME: "40", FRAME: "25", SATURATED: "80"}
 
 
 def workloads() -> dict[str, Workload]:
@@ -62,6 +68,10 @@ def workloads() -> dict[str, Workload]:
         CELL_SUBFRAME: subframes(gym.make_vec("D2DU-Dynamic-v0", 64), 1),
         ZOO_SUBFRAME: subframes(parallel_env(), 5),
         LARGE_SUBFRAME: subframes(gym.make("D2DU-Dynamic-v0", **MANY_USERS), 1),
+        V1_SUBFRAME: subframes(gym.make("D2DU-Dynamic-v1"), 8),
+        FRAME: subframes(gym.make(HALL), 10),
+        LARGE_FRAME: subframes(gym.make(HALL, **MANY_DEVICES), 2),
+        SATURATED: Workload(lambda: saturated_coexistence(4, 4, seconds=500, seed=0), 500),
     }
 
 
@@ -99,14 +109,14 @@ def peak_memory_in_tensors() -> float:
     return grown_bytes / env.get_wrapper_attr("instance").received_mw.nbytes
 
 
-def dynamic_peak_bytes(**settings: int) -> int:
+def peak_bytes(env_id: str, **settings: int) -> int:
     """Allocated during an episode, with its reset."""
-    work = subframes(gym.make("D2DU-Dynamic-v0", **settings), 1)
+    work = subframes(gym.make(env_id, **settings), 1)
     tracemalloc.start()
     work.run()
-    _, peak_bytes = tracemalloc.get_traced_memory()
+    _, peak = tracemalloc.get_traced_memory()
     tracemalloc.stop()
-    return peak_bytes
+    return peak
 
 
 def machine() -> str:
@@ -139,7 +149,10 @@ def main() -> None:
     tensors = peak_memory_in_tensors()
     times_s = median_times_s(workloads())
     time_growth = times_s[LARGE_SUBFRAME] / times_s[SUBFRAME]
-    memory_growth = dynamic_peak_bytes(**MANY_USERS) / dynamic_peak_bytes()
+    memory_growth = peak_bytes("D2DU-Dynamic-v0", **MANY_USERS) / peak_bytes("D2DU-Dynamic-v0")
+    v1_time = times_s[V1_SUBFRAME] / times_s[SUBFRAME]
+    hall_growth = times_s[LARGE_FRAME] / times_s[FRAME]
+    long_memory = peak_bytes(HALL, frames=10_000) / peak_bytes(HALL, frames=1_000)
 
     print(description)
     print_table(
@@ -156,6 +169,9 @@ def main() -> None:
             ["ten-times cell: peak memory, in channel tensors", figure(tensors), "3"],
             [f"{LARGE_SUBFRAME}, in default subframes", figure(time_growth), "100"],
             ["its episode's peak memory, in a default episode's", figure(memory_growth), "100"],
+            ["a subframe of `D2DU-Dynamic-v1`, in those of v0", figure(v1_time), "1.5"],
+            [f"{LARGE_FRAME}, in default frames", figure(hall_growth), "40"],
+            ["peak memory of 10,000 frames, in that of 1,000", figure(long_memory), ""],
             ["import to first step, warm cache", duration(warm_s), "2 s"],
             ["import to first step, cold cache", duration(cold_s), "20 s"],
         ],

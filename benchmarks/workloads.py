@@ -8,7 +8,7 @@ import gymnasium as gym
 import numpy as np
 
 from d2du_agents import solve
-from d2du_env import Dynamics, Scenario, generate
+from d2du_env import Scenario, generate
 
 TEN_TIMES = Scenario(n_lte=100, n_d2d=220, n_licensed=100, n_unlicensed=200)
 
@@ -26,12 +26,13 @@ def episodes(env: Any, n_episodes: int) -> Workload:
 
 
 def subframes(env: Any, n_episodes: int) -> Workload:
-    """The same in any view of `D2DU-Dynamic-v0`. Its size counts each cell's subframes."""
+    """The same in any view of a multi-agent id. Its size counts each cell's steps."""
     rng, agents = np.random.default_rng(0), getattr(env, "possible_agents", None)
+    one_cell = getattr(env.unwrapped, "cells", [env.unwrapped])[0]
     recorded: list[list[Any]] = [[] for _ in range(n_episodes)]
     for seed, actions in enumerate(recorded):
         env.reset(seed=seed)
-        for _ in range(Dynamics().subframes):
+        for _ in range(one_cell.simulator.n_steps):
             mask = env.unwrapped.action_masks()
             chosen = (mask * rng.random(mask.shape)).argmax(axis=-1)
             actions.append(dict(zip(agents, chosen.tolist(), strict=True)) if agents else chosen)

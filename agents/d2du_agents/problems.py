@@ -32,6 +32,7 @@ class Problem:
     flags: Literal["subframe", "duty cycle", "multi-agent"] = "multi-agent"
     load_network: Any = "multi_agent.network:load_network"  # reads the weights of its `ppo`
     shipped: Path | None = None  # the run whose weights `ppo` plays by default
+    is_implied: bool = False  # its reports do not store its id, as release 0.1's did not
 
     @property
     def is_multi_agent(self) -> bool:
@@ -62,6 +63,7 @@ ALLOCATION = Problem(
     flags="subframe",
     load_network="ppo.networks:load_network",
     shipped=_HERE / "ppo" / "shipped",
+    is_implied=True,
 )
 _DUTY_CYCLE = replace(
     ALLOCATION, study="studies.duty_cycle:DutyCycleStudy", training=None, flags="duty cycle"
@@ -99,9 +101,9 @@ PROBLEMS = {
     problem.id: problem
     for problem in (
         ALLOCATION,
-        replace(ALLOCATION, id="D2DU-Shortlist-v0", training=None),
+        replace(ALLOCATION, id="D2DU-Shortlist-v0", training=None, is_implied=False),
         replace(_DUTY_CYCLE, id="D2DU-DutyCycle-v0"),
-        replace(_DUTY_CYCLE, id="D2DU-DutyCycle-v1"),
+        replace(_DUTY_CYCLE, id="D2DU-DutyCycle-v1", is_implied=False),
         DYNAMIC,
         _DYNAMIC_V1,
         Problem("D2DU-Coexistence-v0"),

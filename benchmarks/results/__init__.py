@@ -36,8 +36,6 @@ class Run:
     def evaluate(self, folder: str, methods: Any, cells: int, **options: Any) -> pd.DataFrame:
         """`d2du_agents.evaluate`, into a folder that resumes. Two calls may share one."""
         options = {"split": self.split, "workers": None, "trade_off_cells": 0} | options
-        if options.get("env") == "D2DU-Dynamic-v0":
-            del options["trade_off_cells"]
         frame = d2du_agents.evaluate(
             methods, cells=self.count(cells), out=self.reports / folder, **options
         )

@@ -21,7 +21,6 @@ from d2du_env.core import DEFAULT_ROUNDS, MAX_ROUNDS
 from d2du_env.support import Settings, groups_from, whole_number
 
 LOADING_S = 60.0  # what loading and compiling may take beyond the time limit
-_IMPLIED_BY_KIND = ("D2DU-v0", "D2DU-DutyCycle-v0")  # release 0.1's folders name no environment
 
 
 class Stage(NamedTuple):
@@ -86,7 +85,7 @@ class Study:
         """What all the results in a folder must share."""
         identity = self.cells.identity() | {"seed": int(self.seed), "rounds": int(self.rounds)}
         identity |= {} if self.deterministic else {"deterministic": False}
-        return identity if self.env in _IMPLIED_BY_KIND else identity | {"env": self.env}
+        return identity if self.problem.is_implied else identity | {"env": self.env}
 
     def columns(self) -> Sequence[str]:
         """The measures in its CSV file."""
