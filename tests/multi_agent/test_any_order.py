@@ -36,7 +36,9 @@ def test_shuffling_every_dict_and_list_leaves_the_episode_alone(
         observation, *_, info = single.step(expected)
         observations, rewards, *_, infos = zoo.step(shuffled(actions, rng))
         assert [rewards[name] for name in names] == info["user_reward"].tolist()
-        np.testing.assert_equal([infos[name]["sinr"] for name in names], info["sinr"])
+        for key in infos[names[0]].keys() & {"action_mask", "sinr"}:
+            np.testing.assert_equal([infos[name][key] for name in names], info[key])
+        np.testing.assert_equal(vars(zoo.last_step), vars(single.unwrapped.last_step))
 
 
 @every_id

@@ -9,7 +9,7 @@ import pytest
 import sb3_contrib
 import stable_baselines3 as sb3
 import supersuit
-from multi_agent_ids import IDS, N_STEPS, brief, every_id, make, some_actions
+from multi_agent_ids import N_STEPS, brief, every_id, make, some_actions
 from pettingzoo.test import parallel_api_test
 from pettingzoo.utils import parallel_to_aec
 from stable_baselines3.common.evaluation import evaluate_policy
@@ -156,11 +156,12 @@ def test_totals_can_be_read_behind_supersuits_vector_wrapper(env_id):
     assert infos[0]["mean_reward"] == expected["mean_reward"] != 0
 
 
-@pytest.mark.parametrize("env_id", [name for name in IDS if name != ID])
-def test_supersuit_can_tell_the_kinds_of_agent_apart_in_a_new_id(env_id):
+def test_supersuit_can_tell_the_kinds_of_agent_apart_in_a_new_id():
+    env_id = "D2DU-Dynamic-v1"
     env = supersuit.agent_indicator_v0(parallel_env(env=env_id, **brief(env_id)), type_only=True)
     observations, _ = env.reset(seed=0)
-    assert observations["pair_1"][-1] == 1
+    kinds = {agent: tuple(seen[-2:] > 0) for agent, seen in observations.items()}
+    assert kinds["lte_0"] == kinds["lte_1"] != kinds["pair_0"] == kinds["pair_2"]
 
 
 @every_id

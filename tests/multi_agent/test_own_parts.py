@@ -157,6 +157,6 @@ class Shrinking:
 )
 def test_a_part_that_returns_something_wrong_is_named(env_id, parts, cause):
     with pytest.raises(ValueError, match=cause):
-        env = make(env_id, **parts)
+        env = make(env_id, **copy.deepcopy(parts))
         env.reset(seed=0)
         env.step(some_actions(env_id)[0])
