@@ -43,7 +43,9 @@ def refuse_unknown(keywords: Iterable[str], known: Iterable[str]) -> None:
 
 def suggest_own(function: Any, keywords: Iterable[str], settings: Iterable[str]) -> None:
     """Refuses a keyword that is none of `settings`, and was meant as one of `function`'s own."""
-    own, settings = list(inspect.signature(function).parameters)[:-1], list(settings)
+    *parameters, _any_keyword = inspect.signature(function).parameters
+    settings = list(settings)
+    own = [name for name in parameters if name not in settings]
     for name in keywords:
         if name not in settings and nearest_name(name, [*settings, *own]) in own:
             refuse_unknown([name], own)

@@ -64,7 +64,7 @@ class Study:
     @classmethod
     def setting_names(cls, problem: Problem) -> list[str]:
         """The keywords that `cells_of` knows."""
-        groups = [Scenario, *cls.settings.values()]
+        groups: list[Any] = [Scenario, *cls.settings.values()]
         fields = [name for group in groups for name in group.model_fields]
         return ["scenario", "layout", "instances", *cls.settings, *fields]
 
