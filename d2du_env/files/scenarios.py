@@ -38,7 +38,7 @@ def load_scenario(path: FilePath) -> Scenario:
     """Read `name = value` lines. Other settings come from `preset = "..."`, by default `paper`."""
     with naming(path):
         try:
-            settings = _flat_settings(path, {"scenario": Scenario}, ())
+            settings = _flat_settings(path, {"scenario": Scenario})
         except _UnknownName as error:
             sentence = str(error) if str(error).endswith("?") else f"{error}."
             raise ValueError(f"{sentence} {_OTHER_GROUPS}") from None
@@ -47,25 +47,20 @@ def load_scenario(path: FilePath) -> Scenario:
     return scenario
 
 
-def read_settings(
-    path: FilePath, groups: Mapping[str, type[Settings]], keywords: Iterable[str] = ()
-) -> dict[str, Any]:
+def read_settings(path: FilePath, groups: Mapping[str, type[Settings]]) -> dict[str, Any]:
     """A file's settings as one flat dict of keywords, with `preset` if the file names one.
 
     A field of one of `groups` may stand at the top of the file or under its group's heading.
-    `keywords` are further names that may stand at the top, such as `layout`. Names are checked
-    here, and values by the groups' classes.
+    Names are checked here, and values by the groups' classes.
     """
     with naming(path):
-        return _flat_settings(path, groups, keywords)
+        return _flat_settings(path, groups)
 
 
-def _flat_settings(
-    path: FilePath, groups: Mapping[str, type[Settings]], keywords: Iterable[str]
-) -> dict[str, Any]:
+def _flat_settings(path: FilePath, groups: Mapping[str, type[Settings]]) -> dict[str, Any]:
     fields = {heading: [*group.model_fields] for heading, group in groups.items()}
     fields.setdefault("scenario", []).append("preset")
-    known = [*chain.from_iterable(fields.values()), *keywords]
+    known = [*chain.from_iterable(fields.values())]
     settings: dict[str, Any] = {}
     for heading, name, value in _entries(_read_toml(path), fields, known):
         if name == "path_loss":

@@ -18,7 +18,7 @@ GROUPS = {"scenario": Scenario, "motion": Motion}
 
 def read(folder, text):
     (folder / "all.toml").write_text(text)
-    return read_settings(folder / "all.toml", GROUPS, ["layout"])
+    return read_settings(folder / "all.toml", GROUPS)
 
 
 @pytest.mark.parametrize(
@@ -41,8 +41,9 @@ def test_a_value_may_be_an_array_of_tables(tmp_path, heading):
 
 
 def test_a_path_keeps_its_capitals_and_starts_from_the_file(tmp_path):
-    settings = read(tmp_path, 'layout = "/Data/Hall.CSV"\n[motion]\nmobility = "Walk.csv"')
-    assert settings == {"layout": "/Data/Hall.CSV", "mobility": str(tmp_path / "Walk.csv")}
+    settings = read(tmp_path, '[motion]\nmobility = "Walk.csv"')
+    assert settings == {"mobility": str(tmp_path / "Walk.csv")}
+    assert read(tmp_path, 'mobility = "/Data/Walk.CSV"') == {"mobility": "/Data/Walk.CSV"}
     settings = read(tmp_path, 'mobility = "Waypoint"\nspeed_mps = "1.5"')
     assert settings == {"mobility": "waypoint", "speed_mps": "1.5"}
 
@@ -54,7 +55,6 @@ def test_a_path_keeps_its_capitals_and_starts_from_the_file(tmp_path):
         ("preset = 'small'\n[scenario]\npreset = 'dense'", "preset is set twice"),
         ("[scenario]\nspeed_mps = 1", r"no setting of \[scenario\]; put it under \[motion\] or"),
         ("[motion]\npreset = 'dense'", r"no setting of \[motion\]; put it under \[scenario\]"),
-        ("[motion]\nlayout = 'a.csv'", "put it above the first heading"),
         ("[motion]\nformat_version = 1", "put it above the first heading"),
         ("[motions]\nspeed_mps = 1", "unknown heading 'motions'; did you mean 'motion'"),
         ("[motion]\nspeed = 1", "unknown setting 'speed'; did you mean 'speed_mps'"),
