@@ -64,7 +64,7 @@ class CoexistenceEpisode(Episode):
         n_features = len(plan.observation_space.low)
         self.observations = first_observations(hall, radio, gain, plan.links, n_features)
         self._tally = np.zeros((2, hall.n_d2d), dtype=COUNTERS)
-        self._owner_bits = np.zeros((2, hall.n_d2d + hall.n_lte + hall.n_networks), dtype=np.int64)
+        self._owner_bits = np.zeros((2, hall.n_owners), dtype=np.int64)
         self._bits: tuple[int, ...] = (0,) * len(COUNTED)
 
     def _arrivals(self, traffic: Any, mbps: float, count: int, rng: Any) -> Arrivals:
@@ -136,15 +136,21 @@ class CoexistenceEpisode(Episode):
             "xy_m": self.xy_m[:n_pairs].copy(),
         }
 
+    def behind_mbps(self) -> np.ndarray:
+        """[networks]: throughput so far in the reference less that here. It may be negative."""
+        here, in_reference = self._owner_bits[:, self.hall.n_d2d + self.hall.n_lte :]
+        return (in_reference - here) / (max(1, self.n_played) * STEP_US)
+
+    def buffer_fill(self) -> np.ndarray:
+        """[owners]: the queued bits as a share of one buffer, and at most 1."""
+        return np.minimum(results.by_owner(self.medium, "queued_bits") / self.radio.buffer_bits, 1)
+
     def hidden_state(self) -> np.ndarray:
         """How far each network is behind the reference, its buffer, and the episode's progress."""
-        hall, links = self.hall, self.medium.queues.links
-        wifi = np.s_[hall.n_d2d + hall.n_lte :]
-        here, in_reference = self._owner_bits[:, wifi]
-        behind = (in_reference - here) / (max(1, self.n_played) * STEP_US * RATE_UNIT_MBPS)
-        queue = np.bincount(links["owner"], links["queued_bits"])[wifi] / self.radio.buffer_bits
-        state = np.concatenate([behind, queue, [self.n_played / hall.frames]])
-        return state.clip(-FEATURE_LIMIT, FEATURE_LIMIT).astype(np.float32)
+        hall = self.hall
+        behind = (self.behind_mbps() / RATE_UNIT_MBPS).clip(-FEATURE_LIMIT, FEATURE_LIMIT)
+        fill = self.buffer_fill()[hall.n_d2d + hall.n_lte :]
+        return np.concatenate([behind, fill, [self.n_played / hall.frames]], dtype=np.float32)
 
     def summary(self) -> dict[str, Any]:
         totals = {name: value for name, value in self.totals().items() if name != "cost"}

@@ -6,6 +6,7 @@ import numpy as np
 
 from d2du_env.coexistence.episode import CoexistenceEpisode
 from d2du_env.coexistence.events import play
+from d2du_env.coexistence.results import by_owner
 from d2du_env.coexistence.state import STEP_US, Medium
 
 
@@ -31,7 +32,7 @@ class Rehearsal:
             self._medium.nodes["backoff_key"] = reference.nodes["backoff_key"] = keys[2:]
         as_wifi, n_channels = episode.plan.reference_actions, len(self._radio.noise_mw)
         self._reference_bits = self._delivered_bits(reference, as_wifi, 1, n_channels)
-        self._bits_before = _bits_by_owner(self._medium)
+        self._bits_before = by_owner(self._medium, "delivered_bits")
 
     def channel_of(self, action: int) -> int:
         return int(self._radio.rules["channel"][action])
@@ -56,8 +57,4 @@ class Rehearsal:
     ) -> np.ndarray:
         steps = self._n_files, self._first_step
         play(self._radio, self._channels, medium, actions, *steps, first_channel, end_channel)
-        return _bits_by_owner(medium)
-
-
-def _bits_by_owner(medium: Medium) -> np.ndarray:
-    return np.bincount(medium.queues.links["owner"], medium.queues.links["delivered_bits"])
+        return by_owner(medium, "delivered_bits")

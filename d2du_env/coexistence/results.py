@@ -8,6 +8,11 @@ from d2du_env.coexistence.settings import Hall
 from d2du_env.coexistence.state import Medium
 
 
+def by_owner(medium: Medium, field: str) -> np.ndarray:
+    """[owners]: a field of the links, summed for each pair, LTE user and Wi-Fi network."""
+    return np.bincount(medium.queues.links["owner"], medium.queues.links[field])
+
+
 def file_results(medium: Medium, file_bits: int, now_us: int) -> dict[str, np.ndarray]:
     """[owners]: the pairs, the LTE users and the Wi-Fi networks. An undefined ratio is NaN.
 
@@ -51,12 +56,12 @@ def summary(
                 "collisions": ratio(nodes["collisions"].sum(), nodes["transmissions"].sum()),
             }
             results |= {f"{prefix}{kind}_{name}": _plain(value) for name, value in found.items()}
-        for name, by_owner in [
+        for name, values in [
             ("mbps", files["throughput_mbps"]),
             ("delay_ms", files["mean_delay_ms"]),
             ("file_mbps", files["file_throughput_mbps"]),
         ]:
-            results[f"{prefix}network_{name}"] = [_plain(value) for value in by_owner[wifi]]
+            results[f"{prefix}network_{name}"] = [_plain(value) for value in values[wifi]]
     return results
 
 

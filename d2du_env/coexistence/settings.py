@@ -144,6 +144,11 @@ class Hall(Settings):
         return self.n_access_points if self.n_channels else 0
 
     @property
+    def n_owners(self) -> int:
+        """Of throughput: the pairs, the LTE users and the Wi-Fi networks."""
+        return self.n_d2d + self.n_lte + self.n_networks
+
+    @property
     def n_stations(self) -> int:
         return self.n_networks * self.stations_per_access_point
 
