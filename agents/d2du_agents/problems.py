@@ -96,6 +96,24 @@ _DYNAMIC_V1 = replace(
     training="dynamic.training:DynamicV1Training",
     shipped=_HERE / "dynamic" / "shipped-v1",
 )
+_COEXISTENCE = Problem(
+    "D2DU-Coexistence-v0",
+    methods={
+        "random": "multi_agent.method:RandomPlay",
+        "licensed": "coexistence.fixed:Licensed",
+        "blind": "coexistence.fixed:Blind",
+        "wifi-direct": "coexistence.fixed:WifiDirect",
+        "duty-cycle": "coexistence.duty_cycle:PapersProtocol",
+        "lbt": "coexistence.lbt:StandardLbt",
+        "lbt-tuned": "coexistence.lbt:TunedLbt",
+        "search": "coexistence.search:Search",
+        "ppo": "coexistence.agent:Ppo",
+    },
+    study="coexistence.study:CoexistenceStudy",
+    training="coexistence.training:CoexistenceTraining",
+    load_network="coexistence.agent:load_network",
+    shipped=_HERE / "coexistence" / "shipped",
+)
 
 PROBLEMS = {
     problem.id: problem
@@ -106,7 +124,7 @@ PROBLEMS = {
         replace(_DUTY_CYCLE, id="D2DU-DutyCycle-v1", is_implied=False),
         DYNAMIC,
         _DYNAMIC_V1,
-        Problem("D2DU-Coexistence-v0"),
+        _COEXISTENCE,
     )
 }
 
