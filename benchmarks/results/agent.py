@@ -6,16 +6,15 @@ import pandas as pd
 
 from d2du_agents import cell_seeds, solve
 from d2du_agents.experiment import intervals
-from d2du_agents.report.summaries import duration_text
 from d2du_env import Instance, Scenario, generate
-from results import Run, markdown, processor, sample
+from results import Run, markdown, sample
 
 TABLES = (
-    *("readme-methods", "readme-lambda", "agent-lead", "agent-scenarios"),
-    *("priced-gain-effort", "unlicensed-optimum"),
+    *("readme-allocation", "allocation-methods", "allocation-lambda", "priced-gain-effort"),
+    *("agent-lead", "agent-scenarios", "unlicensed-optimum"),
 )
 CELLS, SWEEP_CELLS, LEAD_CELLS, SCENARIO_CELLS, OPTIMUM_CELLS = 50, 20, 300, 20, 8
-# The range of λ in training was widened after a look at the first test cells.
+# The first test drops were seen before the range of λ in training was fixed.
 SKIPPED_CELLS = 1000
 SENSITIVITIES = (0.0, 0.1, 0.25, 0.35, 0.5, 0.75, 1.0)
 
@@ -26,7 +25,7 @@ NAMES = {
     AGENT: "**`ppo`, the shipped agent** (3 training seeds)",
     "priced-gain": "`priced-gain`, its features without its network",
     "anneal": "`anneal`, simulated annealing",
-    FIRST_AGENT: "`ppo` of release 0.1",
+    FIRST_AGENT: "`ppo:weights=shipped-0.1`, the `rows` policy",
     "noisy-gain": "`noisy-gain`, a softmax over immediate rewards",
     "go": "`go`, from the paper",
     "best-gain": "`best-gain`, the largest immediate reward",
@@ -49,6 +48,11 @@ def unseen_cells(run: Run, count: int, **settings: Any) -> list[Instance]:
     return [generate(Scenario(**settings), seed) for seed in seeds]
 
 
+def unseen_text(run: Run, count: int) -> str:
+    """Names the drops of `unseen_cells` in a caption."""
+    return f"{run.count(count)} {run.split} drops, from number {SKIPPED_CELLS:,} on"
+
+
 def measure(run: Run) -> dict[str, str]:
     return _against_the_bound(run) | {
         "agent-lead": _lead(run),
@@ -67,33 +71,40 @@ def _against_the_bound(run: Run) -> dict[str, str]:
     swept = run.evaluate("agent-lambda", compared, SWEEP_CELLS, sweep=sweep, **shared)
 
     def outcome(method: str) -> list[str]:
-        time_s = sample(default, method, "cpu_s").mean()
-        return [
-            f"{sample(default, method).mean():.1f}",
-            _share(default, method),
-            duration_text(time_s),
-        ]
+        return [f"{sample(default, method).mean():.1f}", _share(default, method)]
 
-    outcomes = ["Objective", "Share of the bound (%)", "CPU time per cell"]
+    def relative_time(method: str) -> str:
+        own_s, usual_s = (sample(default, m, "cpu_s").mean() for m in (method, efforts[12, 8]))
+        return f"{own_s / usual_s:.1f}"
+
+    outcomes = ["Objective", "Share of the bound (%)"]
     ranked = sorted(NAMES, key=lambda method: -sample(default, method).mean())
     by_value = [frame for _, frame in swept.groupby("wifi_sensitivity")]
     return {
-        "readme-methods": markdown(["Method", *outcomes], ([NAMES[m], *outcome(m)] for m in ranked))
-        + f"\n\nMeans over {run.count(CELLS)} {run.split} cells at the default λ = 0.1, "
-        + f"on one core ({processor()}).",
-        "readme-lambda": markdown(
+        "readme-allocation": (
+            f"On the paper's scenario, the paper's `swap` reaches {_share(default, 'swap')}% of "
+            f"the upper bound and the shipped agent {_share(default, AGENT)}%. A fixed rule on the "
+            "agent's hand-made features, `priced-gain`, reaches "
+            f"{_share(default, 'priced-gain')}%. These are means over {unseen_text(run, CELLS)}."
+        ),
+        "allocation-methods": markdown(
+            ["Method", *outcomes], ([NAMES[m], *outcome(m)] for m in ranked)
+        )
+        + f"\n\nMeans at the default λ = 0.1, over {unseen_text(run, CELLS)}.",
+        "allocation-lambda": markdown(
             ["λ", *(f"{value:g}" for value in SENSITIVITIES)],
             (
                 [_short_name(method), *(_share(frame, method) for frame in by_value)]
                 for method in (AGENT, *compared)
             ),
         )
-        + f"\n\nShare of the bound in %, over {run.count(SWEEP_CELLS)} {run.split} cells.",
+        + f"\n\nShare of the bound in %, over {unseen_text(run, SWEEP_CELLS)}.",
         "priced-gain-effort": markdown(
-            ["`rounds`", "`sweeps`", *outcomes],
-            ([*effort, *outcome(method)] for effort, method in efforts.items()),
+            ["`rounds`", "`sweeps`", *outcomes, "CPU time, relative to the default"],
+            ([*effort, *outcome(m), relative_time(m)] for effort, m in efforts.items()),
             n_labels=0,
-        ),
+        )
+        + f"\n\nMeans over {unseen_text(run, CELLS)}.",
     }
 
 
@@ -109,7 +120,7 @@ def _lead(run: Run) -> str:
         lead = intervals.difference(ours, control).text("+.2f")
         rows.append([f"{value:g}", f"{control.mean():.1f}", lead, by_seed, rates])
     header = ["λ", "`priced-gain`", "The agent's lead", "By training seed", "Won / tied / lost (%)"]
-    return f"{markdown(header, rows, 0)}\n\nOver {run.count(LEAD_CELLS)} {run.split} cells."
+    return f"{markdown(header, rows, 0)}\n\nMeans over {unseen_text(run, LEAD_CELLS)}."
 
 
 def _scenarios(run: Run) -> str:
@@ -122,7 +133,7 @@ def _scenarios(run: Run) -> str:
         leads = [intervals.difference(ours, sample(frame, other)).text("+.1f") for other in others]
         rows.append([name, f"{ours.mean():.1f}", *leads])
     header = ["Scenario", "Objective", *(f"Lead over {_short_name(other)}" for other in others)]
-    return f"{markdown(header, rows)}\n\nOver {run.count(SCENARIO_CELLS)} {run.split} cells."
+    return f"{markdown(header, rows)}\n\nMeans over {unseen_text(run, SCENARIO_CELLS)}."
 
 
 def _unlicensed_links(run: Run) -> str:
@@ -134,7 +145,10 @@ def _unlicensed_links(run: Run) -> str:
         counts = (links > 0).sum(axis=1), links.sum(axis=1)
         rows.append([f"`{method}`", *(f"{n.mean():.1f} ({n.min()} to {n.max()})" for n in counts)])
     table = markdown(["At λ = 0.5", "Users on the unlicensed band", "Unlicensed links"], rows)
-    return f"{table}\n\nThe mean and the range over {len(cells)} {run.split} cells."
+    return (
+        f"{table}\n\nThe mean and the range over {unseen_text(run, OPTIMUM_CELLS)}. "
+        "`make results TOPICS=agent` measures this table."
+    )
 
 
 def _share(frame: pd.DataFrame, method: str) -> str:
@@ -143,4 +157,4 @@ def _share(frame: pd.DataFrame, method: str) -> str:
 
 
 def _short_name(method: str) -> str:
-    return {AGENT: "**`ppo`**", FIRST_AGENT: NAMES[FIRST_AGENT]}.get(method, f"`{method}`")
+    return {AGENT: "**`ppo`**", FIRST_AGENT: "the `rows` policy"}.get(method, f"`{method}`")

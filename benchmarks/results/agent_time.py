@@ -7,10 +7,9 @@ import numpy as np
 
 from d2du_agents import cell_seeds, solve
 from d2du_agents.experiment import intervals
-from d2du_agents.report.summaries import duration_text
 from d2du_env import Instance, Scenario, generate, score
-from results import Run, markdown, processor
-from results.agent import unseen_cells
+from results import Run, markdown
+from results.agent import unseen_cells, unseen_text
 
 TABLES = ("agent-time",)
 CELLS, TUNING_CELLS = 100, 12
@@ -27,17 +26,19 @@ def measure(run: Run) -> dict[str, str]:
         (ours, our_s), (theirs, their_s) = _timed("ppo", cells), _timed("anneal", cells, **options)
         chain = "{iterations:,} from {start_temperature} to {end_temperature}".format(**options)
         lead = intervals.difference(ours, theirs).text("+.1f")
-        rows.append([sensitivity, duration_text(our_s), duration_text(their_s), chain, lead])
-    header = ["λ", "`ppo`", "`anneal`", "Its iterations and temperatures", "The agent's lead"]
-    caption = (
-        f"CPU time per cell ({processor()}), over {len(cells)} {run.split} cells, with training "
-        "seed 0."
-    )
+        rows.append([sensitivity, f"{their_s / our_s:.1f}", chain, lead])
+    header = [
+        "λ",
+        "CPU time of `anneal`, relative to the agent",
+        "Its iterations and temperatures",
+        "The agent's lead",
+    ]
+    caption = f"Means for training seed 0, over {unseen_text(run, CELLS)}."
     return {"agent-time": f"{markdown(header, rows, 0)}\n\n{caption}"}
 
 
 def _best_anneal(run: Run, scenario: Scenario) -> dict[str, Any]:
-    """The schedule that does best on validation cells, in the time that the agent takes."""
+    """The schedule that does best on validation drops, in the time that the agent takes."""
     cells = [generate(scenario, seed) for seed in cell_seeds("validation", run.count(TUNING_CELLS))]
     budget_s, tried = _timed("ppo", cells)[1], []
     for start, end in TEMPERATURES:
@@ -49,7 +50,7 @@ def _best_anneal(run: Run, scenario: Scenario) -> dict[str, Any]:
 
 
 def _timed(method: str, cells: list[Instance], **options: Any) -> tuple[np.ndarray, float]:
-    """Each cell's objective, and the mean CPU time."""
+    """Each drop's objective, and the mean CPU time."""
     solve(method, cells[0], **options)  # loads the kernels
     started_s = time.process_time()
     allocations = [solve(method, cell, **options) for cell in cells]

@@ -21,7 +21,7 @@ SETTINGS = {
 HEADER = (
     "Scenario",
     "Excess",
-    "In the worst cell",
+    "In the worst drop",
     "Time of the bound",
     "Proven",
     "Time of `milp`",
@@ -39,7 +39,10 @@ def measure(run: Run) -> dict[str, str]:
         proven = f"{sum(result.proven_optimal for result in results)} of {len(cells)}"
         shares = (f"{share:.2%}" for share in (excess.mean(), excess.max()))
         rows.append([setting, *shares, f"{bound_s:.1f} s", proven, f"{milp_s:.1f} s"])
-    caption = f"Times are for one {run.split} cell, on one core ({processor()})."
+    caption = (
+        f'Each row uses the first {run.split} drops, as many as "Proven" counts. Times are for one '
+        f"drop, on one core ({processor()})."
+    )
     return {"bound-tightness": f"{markdown(HEADER, rows)}\n\n{caption}"}
 
 

@@ -13,7 +13,13 @@ SETTINGS = {
     "`large`, twice the size": (10, {"scenario": "large"}),
     "λ = 0.5": (20, {"wifi_sensitivity": 0.5}),
 }
-HEADER = ("Scenario", "Cells", *(f"`{name}`" for name in BASELINES), "Policy", "Lead over `swap`")
+HEADER = (
+    "Scenario",
+    "First test drops",
+    *(f"`{name}`" for name in BASELINES),
+    "Policy",
+    "Lead over `swap`",
+)
 
 
 def measure(run: Run) -> dict[str, str]:

@@ -1,4 +1,4 @@
-"""The manual's pictures, which show one cell and measure nothing."""
+"""The manual's pictures, which show one drop and measure nothing."""
 
 from d2du_agents.cli.main import main as d2du
 from results import Run
