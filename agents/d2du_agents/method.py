@@ -13,27 +13,30 @@ from d2du_env.support import Settings
 
 
 class Method(Settings):
-    """A way to allocate one cell. Subclass it and write `solve`.
+    """The base class of methods that allocate one drop. Subclass it and write `solve`.
+
+    Annotated fields are the method's options, which pydantic validates::
 
         class Restarts(Method):
-            runs: int = 4  # annotated fields are options, checked by pydantic
+            runs: int = 4
 
             def solve(self, instance, seed): ...
 
-    `solve`, `make_policy` and `evaluate` take an instance, such as `Restarts(runs=8)`, in place
-    of a method's name. It is immutable and may be copied to other processes, so it keeps nothing
-    from one cell to the next. The public members are its fields, `solve`, `policy` and `replace`.
+    The functions `solve`, `make_policy` and `evaluate` take an object such as `Restarts(runs=8)` in
+    place of a method's name. It is immutable and may be copied to other processes, so it keeps
+    nothing from one drop to the next. Its public members are its fields, `solve`, `policy` and
+    `replace`.
     """
 
     @abstractmethod
     def solve(self, instance: Instance, seed: int) -> np.ndarray:
-        """A feasible boolean [users, subchannels] allocation; `violations` checks one.
+        """Return a feasible boolean [users, subchannels] allocation, which `violations` can check.
 
         Take random numbers from `solver_rng(instance, seed)`, so that results can be repeated.
         """
 
     def policy(self, env: Any, seed: int) -> EnvPolicy:
-        """What plays `env`. By default it solves each new cell, then steps to that allocation."""
+        """Return a policy for `env`. By default it solves each drop, and steps to the result."""
         return PlannerPolicy(env, self.solve, seed)
 
     def _idle_options(self) -> dict[str, str]:
@@ -51,7 +54,10 @@ class Method(Settings):
 
 
 def solver_rng(instance: Instance, seed: int) -> np.random.Generator:
-    """A generator fixed by the seed and the cell, so that one seed draws anew in every cell."""
+    """Return a generator that depends on the seed and on the drop.
+
+    One seed then repeats its draws on the same drop, and gives independent draws on another.
+    """
     # Only the binary exponents, because the last bits of a power may differ between platforms.
     _, exponents = np.frexp(instance.received_mw.diagonal(axis1=1, axis2=2))
     return np.random.default_rng([zlib.crc32(exponents.astype("<i4").tobytes()), seed])

@@ -1,4 +1,4 @@
-"""Every method by name: as a solver of one cell, or as a policy."""
+"""Every method by name: as a solver of one drop, or as a policy."""
 
 from typing import Any
 
@@ -19,7 +19,14 @@ DYNAMIC_METHODS = tuple(DYNAMIC.methods)
 
 
 def solve(method: str | Method, instance: Instance, seed: int = 0, **options: Any) -> np.ndarray:
-    """The feasible boolean [U, S] allocation that one of `METHODS`, or your `Method`, finds."""
+    """Allocate one drop, and return the feasible boolean [U, S] allocation.
+
+    Args:
+        method: A name from `METHODS`, or your own `Method`.
+        instance: The drop.
+        seed: The seed of the method's own random choices.
+        **options: The method's options, which docs/baselines.md lists.
+    """
     solver = configured(method, options)
     allocation = solver.solve(require_instance(instance), whole_number("seed", seed, 0))
     if isinstance(method, str):
@@ -28,10 +35,14 @@ def solve(method: str | Method, instance: Instance, seed: int = 0, **options: An
 
 
 def make_policy(method: str | Method, env: Any, seed: int = 0, **options: Any) -> EnvPolicy:
-    """A method of `env`'s problem, or your `Method`, as a policy with SB3's `predict`.
+    """Return a method as a policy with Stable-Baselines3's `predict`.
 
-    `env` comes from `gym.make` or `parallel_env`, or is a DummyVecEnv of one. The policy reads
-    that environment, so it serves no other.
+    Args:
+        method: The name of one of the methods of `env`'s problem, or your own `Method`.
+        env: An environment from `gym.make` or `parallel_env`, or a `DummyVecEnv` of one. The policy
+            reads this environment, so it cannot play another.
+        seed: The seed of the method's own random choices.
+        **options: The method's options.
     """
     return configured(method, options, problem_of(env)).policy(env, whole_number("seed", seed, 0))
 

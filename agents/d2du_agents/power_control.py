@@ -32,12 +32,20 @@ def control_power(
     least_share: float = 0.0,
     iterations: int = 10_000,
 ) -> np.ndarray:
-    """Each link's share of full power, [U, S], for `score(instance, allocation, power=...)`.
+    """Choose each link's power by WMMSE, and return it as a share of full power, [U, S].
 
-    It climbs from full power toward a local maximum of Σ `weights`[user] × rate, and never ends
-    below full power's. No link gets less than `least_share`. A silenced link has exactly 0, as
-    has every place without a link. The climb is slow at high SINR, so more `iterations` may
-    still gain a little.
+    WMMSE climbs from full power towards a local maximum of the weighted sum-rate, and never ends
+    below its value at full power. The result is exactly 0 for a silenced link, and where there is
+    no link. Pass it to `score` as `power`.
+
+    Args:
+        instance: The drop.
+        allocation: The boolean [U, S] allocation, which stays as it is.
+        method: The algorithm, `"wmmse"`.
+        weights: Each user's weight in the sum-rate, [U]. By default all are 1.
+        least_share: The smallest share of full power that a link may get.
+        iterations: The most iterations for one subchannel. WMMSE converges slowly at high SINR, so
+            more may still gain a little.
     """
     one_of("power control", method, POWER_CONTROLS)
     allocation, n_users = as_allocation(instance, allocation), instance.n_users

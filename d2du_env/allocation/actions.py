@@ -1,4 +1,4 @@
-"""Between action numbers and what they mean."""
+"""Converting between action numbers and their meanings."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -12,16 +12,20 @@ from d2du_env.radio.instance import Instance, dimensions_of
 
 @dataclass(frozen=True)
 class Action:
-    """`user` gives up subchannel `give` and takes `partner`'s seat on `take`. None is nothing."""
+    """The meaning of an action: a user may give up one subchannel, and may take a seat on one."""
 
     user: int
+    """The user who acts."""
     give: int | None = None
+    """The subchannel that it gives up, or None."""
     take: int | None = None
+    """The subchannel on which it takes a seat, or None."""
     partner: int | None = None
+    """The user whose seat it takes, and who receives `give`, or None if the seat is empty."""
 
     @property
     def kind(self) -> str:
-        """`pass`, `assign`, `take over`, `release`, `move` or `swap`."""
+        """One of `pass`, `assign`, `take over`, `release`, `move` and `swap`."""
         kinds = ("pass", "assign", "take over", "release", "move", "swap")
         taking = 0 if self.take is None else 1 if self.partner is None else 2
         return kinds[3 * (self.give is not None) + taking]
@@ -47,9 +51,10 @@ def encode_action(
     take: int | None = None,
     partner: int | None = None,
 ) -> int:
-    """The action by which `user` gives up subchannel `give` and takes a seat on `take`.
+    """Return the number of the action by which `user` gives up `give` and takes a seat on `take`.
 
-    The seat is `partner`'s, or the first empty one. The action may still be illegal.
+    `give` and `take` are subchannels, or None. The seat is that of the user `partner`, or else the
+    first empty one. The action may still be illegal.
     """
     allocation = as_allocation(instance, allocation)
     dimensions = dimensions_of(instance)
@@ -74,7 +79,7 @@ def encode_action(
 
 
 def describe_action(instance: Instance, allocation: Any, user: int, action: int) -> Action:
-    """What the action number means when it is `user`'s turn."""
+    """Return what an action's number means under this allocation, when it is `user`'s turn."""
     allocation = as_allocation(instance, allocation)
     dimensions = dimensions_of(instance)
     user = whole_number("user", user, 0, dimensions.n_users - 1)

@@ -12,6 +12,7 @@ from d2du_env.compiler import kernel, routine
 
 
 def covered_share(centre_xy_m: np.ndarray, radius_m: np.ndarray, cell_radius_m: float) -> float:
+    """Return the share of the cell's area that lies inside at least one of the discs."""
     circles = np.zeros((len(radius_m) + 1, 3))  # x, y and radius in cell radii; the cell last
     circles[:-1, :2], circles[:-1, 2] = centre_xy_m / cell_radius_m, radius_m / cell_radius_m
     circles[-1, 2] = 1.0

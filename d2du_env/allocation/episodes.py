@@ -1,4 +1,4 @@
-"""A batch of episodes on cells of one size. Every environment is a view of one."""
+"""A batch of episodes on drops of one size. Every allocation environment plays through one."""
 
 from typing import Any
 
@@ -20,7 +20,7 @@ _MAX_BATCH_ENTRIES = 4 * limits.MAX_CHANNEL_ENTRIES
 
 
 class Episodes:
-    """Load cells, write one action or BEGIN per cell into `play.action`, then `step`."""
+    """A batch of episodes. Load drops, write an action or BEGIN into `play.action`, then `step`."""
 
     def __init__(
         self, dimensions: Dimensions, n_cells: int, rounds: int, *, ends_when_stable: bool = True
@@ -44,7 +44,7 @@ class Episodes:
         self._storage: list[np.ndarray] = []
 
     def check(self, instance: Instance) -> Instance:
-        """The instance, if it has this batch's dimensions."""
+        """Return the instance, or raise an error if it lacks this batch's dimensions."""
         dimensions = dimensions_of(require_instance(instance))
         for name, given, own in zip(Dimensions._fields, dimensions, self.dimensions, strict=True):
             if given != own:
@@ -62,7 +62,7 @@ class Episodes:
         self.play.action[index] = stepping.BEGIN
 
     def step(self) -> int:
-        """Returns how many episodes this step ended."""
+        """Play each episode's action, and return how many episodes this ended."""
         return stepping.step_cells(self.cells, self.states, self.play)
 
     def score(self, index: int) -> Score:

@@ -8,7 +8,7 @@ from d2du_env.radio.instance import Instance, require_instance
 
 
 def as_allocation(instance: Instance, allocation: Any) -> np.ndarray:
-    """A checked boolean [U, S] copy."""
+    """Return a validated copy of the allocation, as a boolean [U, S] array."""
     shape = (require_instance(instance).n_users, instance.n_subchannels)
     array = np.asarray(allocation)
     if array.shape != shape:
@@ -32,14 +32,14 @@ def feasible_allocation(instance: Instance, allocation: Any, what: str) -> np.nd
 
 
 def served_quotas(instance: Instance) -> tuple[int, int]:
-    """How many LTE users and D2D pairs a feasible allocation serves: as many as fit."""
+    """Return how many LTE users and D2D pairs a feasible allocation serves: as many as fit."""
     lte_quota = min(instance.n_lte, instance.n_licensed)
     licensed_seats = instance.n_licensed * instance.max_users_per_subchannel
     return lte_quota, min(instance.n_d2d, licensed_seats - lte_quota)
 
 
 def violations(instance: Instance, allocation: Any) -> list[str]:
-    """One sentence for each broken rule; empty when the allocation is feasible."""
+    """Return a sentence for each rule that the allocation breaks, and so none if it is feasible."""
     allocation = as_allocation(instance, allocation)
     n_lte, n_licensed = instance.n_lte, instance.n_licensed
     lte_load, load, n_held = allocation[:n_lte].sum(0), allocation.sum(0), allocation.sum(1)

@@ -16,7 +16,7 @@ from d2du_env.compiler import inline, kernel, routine
 
 @inline
 def move_gain(cell: Cell, state: State, move: Move) -> float:
-    """The change in the objective of a feasible allocation, or ILLEGAL."""
+    """Return the move's change in the objective of a feasible allocation, or ILLEGAL."""
     gain = 0.0
     if move.take != NOTHING:
         gain += state.seat_gain[move.take, seat_of(state, move.take, move.partner), move.user]
@@ -29,7 +29,7 @@ def move_gain(cell: Cell, state: State, move: Move) -> float:
 
 @inline
 def holding_gain(cell: Cell, state: State, move: Move) -> float:
-    """-λ × the change in penalty, or ILLEGAL if the move breaks a rule on what users hold."""
+    """Return -λ × the change in penalty, or ILLEGAL if a user may not hold the result."""
     user, partner = move.user, move.partner
     more_held, more_unlicensed = holding_change(cell, move)
     if more_held == 0 and more_unlicensed == 0:
@@ -60,14 +60,14 @@ def holding_gain(cell: Cell, state: State, move: Move) -> float:
 
 @inline
 def holding_change(cell: Cell, move: Move) -> tuple[int, int]:
-    """How many more subchannels, and unlicensed ones, the moving user holds afterwards."""
+    """Return how many more subchannels, and unlicensed ones, the moving user holds afterwards."""
     more_held = int(move.take != NOTHING) - int(move.give != NOTHING)
     return more_held, int(move.take >= cell.n_licensed) - int(move.give >= cell.n_licensed)
 
 
 @inline
 def may_hold(state: State, user: int, more_held: int, more_unlicensed: int) -> bool:
-    """Within the user's limit, and either silent or with a licensed subchannel."""
+    """Return whether the user stays within its limit, and keeps a licensed subchannel or none."""
     n_held = state.n_held[user] + more_held
     n_unlicensed = state.n_unlicensed[user] + more_unlicensed
     return (n_held <= state.held.shape[1]) & ((n_held > n_unlicensed) | (n_held == 0))
@@ -75,7 +75,7 @@ def may_hold(state: State, user: int, more_held: int, more_unlicensed: int) -> b
 
 @inline
 def sign_change(count: int, more: int) -> int:
-    """1 if the count rises from zero, -1 if it falls to zero, else 0."""
+    """Return 1 if the count rises from zero, -1 if it falls to zero, and otherwise 0."""
     return int(count + more > 0) - int(count > 0)
 
 
@@ -119,6 +119,7 @@ def rebuild(cell: Cell, state: State) -> None:
 
 @routine
 def objective(cell: Cell, state: State) -> float:
+    """Return the sum-rate of the current allocation, less λ × its Wi-Fi penalty."""
     penalty_m = penalty.total_penalty_m(cell, state.n_unlicensed)
     return state.link_rate.sum() - cell.wifi_sensitivity * penalty_m
 

@@ -14,7 +14,7 @@ from d2du_env.compiler import inline, routine
 
 
 class Overlaps(Protocol):
-    """What `weigh_discs` fills, in a Cell or elsewhere."""
+    """The tables of overlapping interference discs that `weigh_discs` fills."""
 
     @property
     def weight_m(self) -> np.ndarray: ...
@@ -26,7 +26,7 @@ class Overlaps(Protocol):
 def own_penalty_m(
     cell: Overlaps, n_unlicensed: np.ndarray, user: int, ignoring: int, switched: int = NOBODY
 ) -> float:
-    """What the user pays, or would pay, on the unlicensed band."""
+    """Return the penalty that the user pays, or would pay, on the unlicensed band."""
     for neighbour in cell.neighbours[user]:
         if neighbour == NOBODY:
             break
@@ -39,7 +39,7 @@ def own_penalty_m(
 def marginal_penalty_m(
     cell: Overlaps, n_unlicensed: np.ndarray, user: int, switched: int = NOBODY
 ) -> float:
-    """The total penalty with the user on the unlicensed band, less the total without it."""
+    """Return the total penalty with the user on the unlicensed band, less the total without it."""
     added_m = own_penalty_m(cell, n_unlicensed, user, NOBODY, switched)
     for neighbour in cell.neighbours[user]:
         if neighbour == NOBODY:
@@ -52,6 +52,7 @@ def marginal_penalty_m(
 
 @routine
 def total_penalty_m(cell: Overlaps, n_unlicensed: np.ndarray) -> float:
+    """Return the sum of the penalties of all users on the unlicensed band."""
     total_m = 0.0
     for user in range(len(n_unlicensed)):
         if n_unlicensed[user] > 0:

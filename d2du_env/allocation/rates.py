@@ -18,7 +18,7 @@ from d2du_env.compiler import inline, routine
 def interference_noise_mw(
     cell: Cell, subchannel: int, group: np.ndarray, user: int, leaver: int
 ) -> float:
-    """Noise and interference at the user's receiver, once `leaver` has left the group."""
+    """Return the interference plus noise at the user's receiver, once `leaver` has left."""
     total_mw = cell.floor_mw[subchannel, user]
     for other in group:
         if other != user and other != leaver:
@@ -28,7 +28,7 @@ def interference_noise_mw(
 
 @inline
 def link_rate(cell: Cell, subchannel: int, group: np.ndarray, user: int, leaver: int) -> float:
-    """The rate that the user has, or would have, in the group once `leaver` has left it."""
+    """Return the rate that the user has, or would have, in the group once `leaver` has left it."""
     total_mw = interference_noise_mw(cell, subchannel, group, user, leaver)
     return cell.width[subchannel] * math.log2(1.0 + cell.signal_mw[subchannel, user] / total_mw)
 
@@ -73,7 +73,7 @@ def replacement_products(
 def replacement_rate(
     cell: Cell, subchannel: int, group: np.ndarray, leaver: int, joiner: int
 ) -> float:
-    """The group's rate after one replacement, link by link, for when the product overflows."""
+    """Return the group's rate after one replacement, summed by link in case a product overflows."""
     rate = 0.0 if joiner == NOBODY else link_rate(cell, subchannel, group, joiner, leaver)
     for stayer in group:
         if stayer != leaver:

@@ -16,33 +16,53 @@ from d2du_env.radio.instance import Instance
 
 @dataclass(frozen=True, kw_only=True)
 class Score:
-    """Rates are in bit/s/Hz of one licensed subchannel unless the name says otherwise."""
+    """The objective of an allocation, and its parts.
 
-    objective: float  # sum_rate - λ × penalty_m
+    Rates are in bit/s/Hz of one licensed subchannel, unless the name gives another unit.
+    """
+
+    objective: float
+    """The sum-rate, less λ × `penalty_m`."""
     sum_rate: float
+    """The total rate of all links."""
     sum_rate_mbps: float
+    """The same total in Mbit/s."""
     penalty_m: float
-    wifi_blocked_share: float  # of the cell's area, inside an unlicensed user's disc
+    """The paper's Wi-Fi penalty, summed over the users on the unlicensed band."""
+    wifi_blocked_share: float
+    """The share of the cell's area that lies inside those users' interference discs."""
     lte_rate: float
+    """The LTE users' part of the sum-rate."""
     d2d_rate: float
+    """The D2D pairs' part of the sum-rate."""
     licensed_links: int
+    """The number of seats taken in the licensed band."""
     unlicensed_links: int
+    """The number of seats taken in the unlicensed band."""
     lte_served: int
+    """The number of LTE users that hold a subchannel."""
     d2d_served: int
-    sinr: np.ndarray = field(repr=False, compare=False)  # [U, S] linear; 0 where no link
-    link_rate: np.ndarray = field(repr=False, compare=False)  # [U, S]
-    user_rate: np.ndarray = field(repr=False, compare=False)  # [U]
+    """The number of D2D pairs that hold a subchannel."""
+    sinr: np.ndarray = field(repr=False, compare=False)
+    """Each link's linear SINR, [U, S], which is 0 where there is no link."""
+    link_rate: np.ndarray = field(repr=False, compare=False)
+    """Each link's rate, [U, S], which is 0 where there is no link."""
+    user_rate: np.ndarray = field(repr=False, compare=False)
+    """Each user's total rate, [U]."""
 
     def summary(self) -> dict[str, float]:
-        """The fields that are single numbers."""
+        """Return the fields that are single numbers, by name."""
         return {item.name: getattr(self, item.name) for item in fields(self) if item.repr}
 
 
 def score(instance: Instance, allocation: Any, *, power: Any = None) -> Score:
-    """Score any boolean [U, S] allocation. Whether it is feasible is for `violations` to say.
+    """Compute the objective and the rates of an allocation.
 
-    `power` [U, S] is each link's share of full power, from 0 to 1. It changes only SINRs and rates:
-    the penalty and the counts of links and users stay those of full power.
+    Args:
+        instance: The drop.
+        allocation: Any boolean [U, S] array. `violations` checks whether it is feasible.
+        power: Each link's share of full power, [U, S], from 0 to 1. It changes only SINRs and
+            rates. The penalty and the counts of links and users stay those of full power.
     """
     allocation, cell = as_allocation(instance, allocation), cell_of(instance)
     if power is not None:
@@ -55,7 +75,7 @@ def score(instance: Instance, allocation: Any, *, power: Any = None) -> Score:
 
 
 def score_cell(instance: Instance, cell: Cell, allocation: np.ndarray) -> Score:
-    """`score` for a caller that has the instance's Cell and a checked allocation."""
+    """Compute `score` for a caller that already has the Cell and a validated allocation."""
     n_lte, n_licensed = instance.n_lte, instance.n_licensed
     n_unlicensed = allocation[:, n_licensed:].sum(axis=1, dtype=np.int64)
     sinr = np.zeros(allocation.shape)

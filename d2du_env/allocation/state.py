@@ -17,7 +17,7 @@ TOLERANCE = 1e-9  # smaller gains are rounding error
 
 
 class Cell(NamedTuple):
-    """An Instance as kernels read it. In a batch, each field has a leading axis of cells."""
+    """An Instance in the form that kernels read. In a batch, each field has a leading axis."""
 
     n_lte: Any
     n_licensed: Any
@@ -57,6 +57,7 @@ class Move(NamedTuple):
 
 
 def cell_of(instance: Instance) -> Cell:
+    """Convert an Instance into the form that kernels read."""
     weight_m = np.empty((instance.n_users, instance.n_users))
     neighbours = np.empty(weight_m.shape, dtype=np.int64)
     weigh_discs(instance.tx_xy_m, instance.interference_radius_m, weight_m, neighbours)
@@ -98,7 +99,7 @@ def weigh_discs(
 
 
 def new_state(dimensions: Dimensions, *batch: int) -> State:
-    """Arrays with nobody seated. `moves.rebuild` must fill the tables before they are read."""
+    """Return arrays with nobody seated. `moves.rebuild` must fill the tables before any use."""
     n_users, n_subchannels, n_seats, max_held = dimensions
     return State(
         allocation=np.zeros((*batch, n_users, n_subchannels), dtype=bool),
@@ -116,7 +117,7 @@ def new_state(dimensions: Dimensions, *batch: int) -> State:
 
 @inline
 def seat_of(state: State, subchannel: int, user: int) -> int:
-    """The user's seat; for NOBODY, the first empty one."""
+    """Return the user's seat on the subchannel, or the first empty seat for NOBODY."""
     seat = 0
     while state.seats[subchannel, seat] != user:
         seat += 1

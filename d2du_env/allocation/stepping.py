@@ -1,4 +1,4 @@
-"""The kernels that step a batch of cells in one call."""
+"""The kernels that step a batch of episodes in one call."""
 
 from typing import Any, NamedTuple
 
@@ -24,7 +24,7 @@ WAIT = -2  # leave the cell alone
 
 
 class Play(NamedTuple):
-    """Where each cell's episode stands, and what its agent observes. A actions."""
+    """The progress of each episode of a batch, and what its agent observes. A counts actions."""
 
     turn: np.ndarray  # of turns.TURN
     action: np.ndarray
@@ -58,7 +58,7 @@ def new_play(dimensions: Dimensions, n_cells: int) -> Play:
 
 @kernel
 def step_cells(cells: Cell, states: State, play: Play) -> int:
-    """Play `play.action` in every cell. Returns how many episodes this ended."""
+    """Play `play.action` in every episode of the batch, and return how many this ended."""
     n_ended = 0
     for index in range(len(play.action)):
         cell, state, own = one_cell(cells, index), one_cell(states, index), one_cell(play, index)

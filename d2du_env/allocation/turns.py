@@ -31,7 +31,7 @@ TURN = np.dtype(
 
 @routine
 def begin(cell: Cell, state: State, turn: Any) -> None:
-    """Start from `state.allocation`: an empty one with admission, a feasible one without."""
+    """Start from `state.allocation`. An empty one begins with admission, and any other does not."""
     moves.rebuild(cell, state)
     turn.admitting = state.load.sum() == 0
     turn.changed = turn.done = False
@@ -58,6 +58,7 @@ def play(cell: Cell, state: State, turn: Any, action: int) -> None:
 
 @inline
 def decode(state: State, user: int, action: int) -> Move:
+    """Return the move that an action's number means for this user."""
     give, take = divmod(action, state.seats.size + 1)
     given = NOTHING if give == 0 else state.held[user, give - 1]
     if take == 0:
@@ -68,7 +69,7 @@ def decode(state: State, user: int, action: int) -> Move:
 
 @routine
 def fill_gains(cell: Cell, state: State, turn: Any, gains: np.ndarray) -> None:
-    """gains[action] = its change in the objective, or ILLEGAL."""
+    """Write each action's change in the objective into `gains`, or ILLEGAL if it is not legal."""
     if turn.done:
         gains.fill(ILLEGAL)
         gains[PASS] = 0.0
@@ -80,14 +81,14 @@ def fill_gains(cell: Cell, state: State, turn: Any, gains: np.ndarray) -> None:
 
 @inline
 def admission_gain(state: State, user: int, subchannel: int) -> float:
-    """The gain from the first empty seat of a licensed subchannel, or ILLEGAL."""
+    """Return the gain from taking the first empty seat of a licensed subchannel, or ILLEGAL."""
     seat = state.load[subchannel]
     return state.seat_gain[subchannel, seat, user] if seat < state.seats.shape[1] else ILLEGAL
 
 
 @inline
 def kind_quota(cell: Cell, state: State, user: int) -> tuple[int, int, int]:
-    """Where the users of this one's kind start and end, and how many of them must be served."""
+    """Return the index range of the users of this one's kind, and how many must be served."""
     lte_quota = min(cell.n_lte, cell.n_licensed)
     if user < cell.n_lte:
         return 0, cell.n_lte, lte_quota
@@ -97,7 +98,7 @@ def kind_quota(cell: Cell, state: State, user: int) -> tuple[int, int, int]:
 
 @inline
 def may_stay_silent(cell: Cell, state: State, user: int) -> bool:
-    """Whether the users after this one can still fill the number that must be served."""
+    """Return whether the users after this one can still make up the number that must be served."""
     first, end, quota = kind_quota(cell, state, user)
     return state.n_held[first:user].sum() + (end - user - 1) >= quota
 

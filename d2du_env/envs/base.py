@@ -1,4 +1,4 @@
-"""What the allocation environments share: a cell's state, playing an action, pictures."""
+"""What the allocation environments share: an episode's state, playing an action, and pictures."""
 
 import warnings
 from typing import Any, Self
@@ -23,7 +23,7 @@ _CHECKER_STEPS = 10  # the most that Gymnasium's or SB3's checker plays, at rand
 
 
 class CellInPlay:
-    """One cell of a batch of episodes: what can be asked about it, and its pictures."""
+    """One episode of a batch, with its public properties and its pictures."""
 
     metadata: dict[str, Any] = {  # noqa: RUF012
         "render_modes": list(RENDER_MODES),
@@ -42,24 +42,27 @@ class CellInPlay:
 
     @property
     def scenario(self) -> Scenario | None:
-        """None for an environment made from given instances."""
+        """The scenario, or None if the environment was made from given instances."""
         return self._source.scenario
 
     @property
     def rounds(self) -> int:
+        """The most turns that each user has in a subframe."""
         return self._episodes.rounds
 
     @property
     def instance(self) -> Instance:
+        """The drop that is being allocated."""
         return self._started().instances[self._index]
 
     @property
     def allocation(self) -> np.ndarray:
-        """A boolean [U, S] copy."""
+        """A copy of the current allocation, as a boolean [U, S] array."""
         return self._started().states.allocation[self._index].copy()
 
     @property
     def acting_user(self) -> int:
+        """The user whose turn it is."""
         return int(self._started().play.turn["user"][self._index])
 
     @property
@@ -69,11 +72,14 @@ class CellInPlay:
         return None if user == NOBODY else Action(user, *(None if n < 0 else n for n in rest))
 
     def action_masks(self) -> np.ndarray:
-        """Boolean, true for each legal action."""
+        """Return a boolean array that is true for each legal action."""
         return self._started().play.mask[self._index].copy()
 
     def render(self) -> Any:
-        """An [H, W, 3] uint8 picture for "rgb_array", text for "ansi"; "human" shows it."""
+        """Return an [H, W, 3] uint8 picture for "rgb_array", or text for "ansi".
+
+        With "human", the picture is shown in a window.
+        """
         if self.render_mode is None:
             gym.logger.warn('nothing to render: pass render_mode="rgb_array" to gym.make')
             return None
@@ -111,7 +117,7 @@ class CellInPlay:
 
 
 class AllocationEnv(CellInPlay, JsonSpec, gym.Env[Observation, Any]):
-    """Users take turns to change the allocation of one cell. Subclasses give reset and step."""
+    """Users take turns to change the allocation of one drop. Subclasses write reset and step."""
 
     def __init__(
         self,
@@ -213,7 +219,7 @@ class StepInfo(dict[str, Any]):
 
 
 class IllegalActionWarner:
-    """Warns once, of a trainer that knows nothing of masks."""
+    """Warns once if so many actions are illegal that the trainer seems to ignore the mask."""
 
     is_silent = False
 

@@ -30,23 +30,28 @@ _NO_INSTANCES = (
 
 
 class D2DUDutyCycleEnv(AllocationEnv):
-    """Cycles of sensing, reserved and transmission subframes, each allocated as in `D2DU-v0`.
+    """The allocation problem over many subframes, under the paper's duty-cycle protocol.
 
-    A subframe starts from the last allocation less what is now forbidden, and its rewards add up
-    to its own objective. The step that finishes one reports it in `info["finished_subframe"]`;
-    that step's observation, `instance`, `allocation` and `info["subframe_kind"]` already describe
-    the next. docs/protocol.md lists the info.
+    Each subframe is allocated as in `D2DU-v0`. It starts from the previous allocation, less the
+    links that are now forbidden, and its rewards add up to its own objective. The step that
+    finishes a subframe describes it in `info["finished_subframe"]`. That step's observation,
+    `instance`, `allocation` and `info["subframe_kind"]` already describe the next one.
+    docs/protocol.md lists the info.
 
-    scenario     a Scenario, a preset's name, a TOML file or a dict
-    protocol     a DutyCycle or a dict; `settings` change any field of it or of the scenario
-    layout       fixed positions, over which channels are drawn
-    rounds       the most turns that each user has in a subframe
-    observation  "features" or "channel"
-    reward       "dense" pays each action's gain, and the inherited allocation's objective on a
-                 subframe's first step; "terminal" pays a subframe's objective on its last
-    strict       raise on an illegal action, where the default counts it as a pass
-    clock        add `clock` to the observation, as `D2DU-DutyCycle-v1` does. Its entries, named
-                 in CLOCK_FEATURES, give the subframe's kind and its place in cycle and episode
+    Args:
+        scenario: A `Scenario`, a preset's name, a TOML file or a dict.
+        protocol: A `DutyCycle` or a dict.
+        layout: Fixed positions, over which channels are drawn.
+        rounds: The most turns that each user has in a subframe.
+        observation: `"features"` or `"channel"`, as in `D2DUEnv`.
+        reward: `"dense"` pays each action's change in the objective, and adds the inherited
+            allocation's objective on a subframe's first step. `"terminal"` pays a subframe's
+            objective on its last step.
+        strict: Whether an illegal action raises an error. By default it counts as a pass.
+        clock: Whether the observation has a `clock`, as in `D2DU-DutyCycle-v1`. Its entries, named
+            in `CLOCK_FEATURES`, give the subframe's kind and its place in the cycle and episode.
+        render_mode: `"rgb_array"`, `"ansi"` or `"human"`.
+        **settings: Changes to any field of the scenario or of the protocol.
     """
 
     CLOCK_FEATURES = (*KINDS, "duty_cycle", "cycle_done", "episode_done", "log10_subframes_left")
@@ -87,18 +92,19 @@ class D2DUDutyCycleEnv(AllocationEnv):
 
     @property
     def protocol(self) -> DutyCycle:
+        """The settings of the duty cycle."""
         return self._protocol
 
     @property
     def station_xy_m(self) -> np.ndarray:
-        """A [Q, F, 2] copy: the F stations of each of the Q access points, on every channel."""
+        """A copy of the Wi-Fi stations' positions on all channels, [access points, stations, 2]."""
         self._started()
         return self._cell.station_xy_m.copy()
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Observation, dict[str, Any]]:
-        """Draw a cell and start its first sensing subframe from nothing."""
+        """Draw a drop, and start its first sensing subframe with an empty allocation."""
         for name in options or ():
             if name == "instance":
                 raise ValueError(_NO_INSTANCES)
@@ -112,6 +118,7 @@ class D2DUDutyCycleEnv(AllocationEnv):
         return self._observation(), self._info() | self._subframe_info()
 
     def step(self, action: Any) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
+        """Play the acting user's action. If that finishes the subframe, start the next one."""
         gain, illegal = self._play(action)
         extra_info: dict[str, Any] = {"inherited_objective": self._inherited_objective}
         reward = 0.0 if self._pays_at_end else gain + self._inherited_objective

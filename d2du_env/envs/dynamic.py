@@ -19,19 +19,26 @@ from d2du_env.wifi.duty_cycle import DutyCycle
 
 
 class D2DUDynamicEnv(MultiAgentEnv):
-    """All the users as one agent. A step is a 1 ms subframe. docs/dynamic.md is the reference.
+    """The scheduling problem, with one Gymnasium agent that acts for all the users.
 
-    A user's action is 0 for silence, or 1 + subchannel × power levels + level. The observation is
-    the users' own, joined in user order. Called directly, the class gives `D2DU-Dynamic-v0`.
+    A step is a subframe of 1 ms. A user's action is 0 for silence, or 1 + subchannel × power levels
+    + level. The observation joins the users' own observations, in their order. Called directly, the
+    class gives `D2DU-Dynamic-v0`. docs/dynamic.md describes the problem.
 
-    scenario        a Scenario, a preset's name or a TOML file; by default `dense`
-    protocol        a DutyCycle
-    dynamics        a Dynamics; `settings` change any field of these three
-    layout          where the devices start
-    reward          what info["user_reward"] holds: "team", "own" or "difference", while `step`
-                    returns the team's; or your own function of a step, whose sum `step` returns
-    extra_features  your own function of a step, whose [users, k] follow each user's features
-    info            "all"; "mask" for the action mask alone; "final" adds totals on the last step
+    Args:
+        scenario: A `Scenario`, a preset's name or a TOML file. The default is `dense`.
+        protocol: A `DutyCycle`.
+        dynamics: A `Dynamics`.
+        layout: The devices' starting positions.
+        reward: `"team"`, `"own"` or `"difference"` chooses what `info["user_reward"]` holds, while
+            `step` returns the team's reward. It may also be your own function of a step, and `step`
+            then returns its sum over the users.
+        extra_features: Your own function of a step, which returns [users, k] features to follow
+            each user's usual ones.
+        info: `"all"` gives every entry of the info, and `"mask"` only the action mask. `"final"`
+            gives the mask, and the totals on the last step.
+        render_mode: `"rgb_array"`, `"ansi"` or `"human"`.
+        **settings: Changes to any field of the scenario, the protocol or the dynamics.
     """
 
     def __init__(

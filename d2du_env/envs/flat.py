@@ -13,11 +13,14 @@ from d2du_env.envs.observations import Observation
 class FlatObservation(
     gym.ObservationWrapper[Observation, Any, Any], gym.utils.RecordConstructorArgs
 ):
-    """Observations become a dict of two arrays: one float32 vector, and the action mask.
+    """A wrapper that turns each observation into a dict of one float32 vector and the mask.
 
-    observation_key  where the vector goes: the inner entries, in alphabetical order of their names
-    mask_key         where the mask goes: 1 for each legal action
-    mask_dtype       "int8" suits `Discrete.sample`; TorchRL wants "bool", RLlib "float32"
+    Args:
+        env: An allocation environment.
+        observation_key: The key of the vector, which joins the original entries in the alphabetical
+            order of their names.
+        mask_key: The key of the action mask, which is 1 for each legal action.
+        mask_dtype: `"int8"` suits `Discrete.sample`. TorchRL needs `"bool"`, and RLlib `"float32"`.
     """
 
     def __init__(
@@ -70,7 +73,7 @@ class FlatObservation(
         return {self._observation_key: vector, self._mask_key: mask}
 
     def action_masks(self) -> np.ndarray:
-        """Boolean, true for each legal action."""
+        """Return a boolean array that is true for each legal action."""
         return self._inner_masks()
 
 

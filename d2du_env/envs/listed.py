@@ -11,9 +11,9 @@ from d2du_env.envs.single import D2DUEnv
 
 
 class ShortlistEnv(JsonSpec, gym.Env[Observation, Any]):
-    """It takes `D2DUEnv`'s arguments, and has its public members and those of the wrapper.
+    """`D2DUEnv` behind the `Shortlist` wrapper, with the arguments and public members of both.
 
-    It is no wrapper itself, so that the spaces and masks of `env.unwrapped` are those that the
+    It is not itself a wrapper, so that the spaces and masks of `env.unwrapped` are those that the
     agent plays with.
     """
 

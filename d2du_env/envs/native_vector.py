@@ -87,7 +87,7 @@ class NativeVectorEnv(JsonSpec, VectorEnv[Any, np.ndarray, np.ndarray]):
 
     @property
     def np_random(self) -> Any:
-        """Each cell's generator."""
+        """Each environment's random generator."""
         return self.get_attr("np_random")
 
     @np_random.setter
@@ -99,7 +99,7 @@ class NativeVectorEnv(JsonSpec, VectorEnv[Any, np.ndarray, np.ndarray]):
         return self.get_attr("np_random_seed")
 
     def call(self, name: str, *arguments: Any, **keywords: Any) -> tuple[Any, ...]:
-        """Each cell's attribute, or the result of its method."""
+        """Return each environment's attribute of this name, or the result of calling it."""
         values = (getattr(cell, name) for cell in self.cells)
         return tuple(each(*arguments, **keywords) if callable(each) else each for each in values)
 
@@ -107,7 +107,7 @@ class NativeVectorEnv(JsonSpec, VectorEnv[Any, np.ndarray, np.ndarray]):
         return self.call(name)
 
     def set_attr(self, name: str, values: Any) -> None:
-        """A list or tuple holds a value for each cell."""
+        """Set an attribute of every environment. A list or tuple holds a value for each."""
         for cell, value in zip(self.cells, self._for_each("values", values), strict=True):
             setattr(cell, name, value)
 
@@ -117,9 +117,10 @@ class NativeVectorEnv(JsonSpec, VectorEnv[Any, np.ndarray, np.ndarray]):
         seed: int | Sequence[int | None] | None = None,
         options: Options | Sequence[Options] = None,
     ) -> tuple[Any, dict[str, Any]]:
-        """Cell i is seeded with `seed + i`, or `seed[i]`. `options` may be a list, too.
+        """Start new episodes. Environment i is seeded with `seed + i`, or with `seed[i]`.
 
-        `options["reset_mask"]`, a boolean array, resets only some of the cells.
+        `options` may also be a list, with an entry for each environment. With a boolean array in
+        `options["reset_mask"]`, only the environments that it marks are reset.
         """
         chosen = self._every_cell
         if isinstance(options, dict) and "reset_mask" in options:

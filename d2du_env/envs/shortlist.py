@@ -13,19 +13,23 @@ from d2du_env.shortlist import features
 
 
 class Shortlist(gym.Wrapper[Observation, Any, Any, Any], gym.utils.RecordConstructorArgs):
-    """Action 0 is pass, and actions 1 to `size` are the other legal ones with the most gain.
+    """A wrapper that offers only a pass and the few most promising actions of each turn.
 
-    The spaces do not depend on the cell's size. The observation has
+    Action 0 is the pass, and actions 1 to `size` are the best of the other legal actions. If there
+    are too few, the empty rows are masked and count as illegal. The spaces do not depend on the
+    numbers of users and subchannels. The observation has these entries:
 
-    rows  [(size + 1) × ROW_FEATURES]  one row per action; zeros for pass and for empty rows
-    turn  [TURN_FEATURES]              the clock and the acting user
-    cell  [CELL_FEATURES]              totals over the cell, for a critic
-    clock as it is, if the environment has one
+    - `rows` has the `ROW_FEATURES` of each action in turn, or zeros for the pass and empty rows.
+    - `turn` has the `TURN_FEATURES`, which describe the episode's progress and the acting user.
+    - `cell` has the `CELL_FEATURES`, which are totals over all users for a critic.
+    - `clock` is passed on unchanged, if the environment has one.
 
-    An empty row is masked, and counts as an illegal action.
-
-    `ranking="priced"` lists the actions that belief propagation favours instead, as the shipped
-    agent sees them. It has features of its own, which the wrapper's `ROW_FEATURES` then names.
+    Args:
+        env: An allocation environment.
+        size: The number of actions on offer, besides the pass.
+        ranking: `"gain"` ranks the actions by immediate reward. `"priced"` ranks them by belief
+            propagation, as the shipped agent does. It has features of its own, which the wrapper
+            object's `ROW_FEATURES` then names.
     """
 
     ROW_FEATURES, TURN_FEATURES, CELL_FEATURES = features.NAMES["gain"]
@@ -53,12 +57,12 @@ class Shortlist(gym.Wrapper[Observation, Any, Any, Any], gym.utils.RecordConstru
 
     @property
     def listed_actions(self) -> np.ndarray:
-        """Each row's action in the wrapped environment; pass for an empty row."""
+        """Each row's action in the wrapped environment. An empty row has the pass."""
         self._inner._started()
         return self._lister.actions[0].copy()
 
     def action_masks(self) -> np.ndarray:
-        """Boolean, true for each row that holds a legal action."""
+        """Return a boolean array that is true for each row that holds a legal action."""
         self._inner._started()
         return self._lister.mask[0].copy()
 

@@ -15,17 +15,23 @@ from d2du_env.radio.scenario import Scenario
 
 
 class D2DUEnv(AllocationEnv):
-    """Users take turns to assign, release, move, swap or take over subchannels.
+    """The allocation problem, `D2DU-v0`, in which users take turns to take and swap subchannels.
 
-    An episode's return is the objective of its final allocation: sum-rate - λ × penalty.
+    An episode allocates one subframe of one drop. Its return is the objective of the final
+    allocation, which is the sum-rate less λ × the Wi-Fi penalty.
 
-    scenario     a Scenario, a preset's name, a TOML file or a dict; `settings` change any field
-    layout       fixed positions, over which channels are drawn: a Layout, its file or a dict
-    instances    whole cells to draw from, in place of a scenario: a list, a file or a folder
-    rounds       the most turns that each user has; the first is admission
-    observation  "features" or "channel"
-    reward       "dense" pays each action's gain, "terminal" the objective on the last step
-    strict       raise on an illegal action, where the default counts it as a pass
+    Args:
+        scenario: A `Scenario`, a preset's name, a TOML file or a dict.
+        layout: Fixed positions, over which channels are drawn: a `Layout`, its file or a dict.
+        instances: Drops to choose from, in place of a scenario: a list, a file or a folder.
+        rounds: The most turns that each user has. The first round is admission.
+        observation: `"features"` shows each action's immediate reward and each link's rate.
+            `"channel"` shows the channel state information (CSI) instead.
+        reward: `"dense"` pays each action's change in the objective. `"terminal"` pays the whole
+            objective on the last step.
+        strict: Whether an illegal action raises an error. By default it counts as a pass.
+        render_mode: `"rgb_array"`, `"ansi"` or `"human"`.
+        **settings: Changes to any field of the scenario.
     """
 
     def __init__(
@@ -49,13 +55,14 @@ class D2DUEnv(AllocationEnv):
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Observation, dict[str, Any]]:
-        """Draw a cell, or start on `options["instance"]`."""
+        """Start an episode on a new drop, or on the one in `options["instance"]`."""
         super().reset(seed=seed)
         self._begin(self._source.draw(self.np_random, options))
         self._count_new_episode()
         return self._observe(0), self._info()
 
     def step(self, action: Any) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
+        """Play the acting user's action, and pass the turn to the next user."""
         reward, illegal = self._play(action)
         info = self._info(illegal)
         if self._pays_at_end:

@@ -1,4 +1,4 @@
-"""`gym.make_vec("D2DU-v0")`: many cells stepped in one compiled call."""
+"""`gym.make_vec("D2DU-v0")`: many episodes stepped in one compiled call."""
 
 from typing import Any
 
@@ -20,13 +20,17 @@ from d2du_env.radio.instance import Instance
 
 
 class D2DUVectorEnv(NativeVectorEnv):
-    """`num_envs` cells, with the episodes that as many `D2DUEnv`s give for the same seeds.
+    """Many allocation environments, stepped together in one compiled call.
 
-    It takes `D2DUEnv`'s arguments, `gym.make`'s `max_episode_steps`, and
+    For the same seeds it plays the same episodes as `D2DUEnv`, whose arguments it also takes.
 
-    shortlist       a size, for the observations and actions of the `Shortlist` wrapper
-    ranking         that wrapper's: "gain" or "priced"
-    autoreset_mode  one of Gymnasium's, or its name: "NextStep", "SameStep" or "Disabled"
+    Args:
+        num_envs: The number of environments.
+        shortlist: If a size is given, observations and actions are those of `Shortlist`.
+        ranking: That wrapper's ranking, `"gain"` or `"priced"`.
+        autoreset_mode: One of Gymnasium's modes, or its name: `"NextStep"`, `"SameStep"` or
+            `"Disabled"`.
+        max_episode_steps: The length at which episodes are truncated, as in `gym.make`.
     """
 
     metadata = CellInPlay.metadata
@@ -74,21 +78,22 @@ class D2DUVectorEnv(NativeVectorEnv):
 
     @property
     def instances(self) -> list[Instance]:
+        """The drop that each environment is allocating."""
         return [cell.instance for cell in self.cells]
 
     @property
     def allocations(self) -> np.ndarray:
-        """A boolean [num_envs, U, S] copy."""
+        """A copy of the current allocations, as a boolean [num_envs, U, S] array."""
         self._require_reset()
         return self._episodes.states.allocation.copy()
 
     def action_masks(self) -> np.ndarray:
-        """Boolean [num_envs, actions], true for each legal action."""
+        """Return a boolean [num_envs, actions] array that is true for each legal action."""
         self._require_reset()
         return self._mask().copy()
 
     def render(self) -> tuple[Any, ...]:
-        """Each cell's picture or text."""
+        """Return a tuple with each environment's picture or text."""
         return self.call("render")
 
     def close_extras(self, **_: Any) -> None:

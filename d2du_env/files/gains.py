@@ -29,18 +29,22 @@ def instance_from_gains(
     rx_xy_m: Any = None,
     wifi_mw: Any = None,
 ) -> Instance:
-    """A cell from the gains between U users, LTE first, without transmit power.
+    """Build a drop from your own channel gains between U users, of which the LTE users come first.
 
-    The scenario supplies the counts, powers, noise and limits. Gains that physics rules out
-    get a warning or an error that names the likely slip.
+    Physically implausible gains get a warning or an error that names the likely mistake.
 
-    gains    [U, U], alike on all S subchannels, or with a third axis of subchannels; the
-             columns of a pandas DataFrame are matched to its rows by their labels
-    axes     the axes in order: "tx,rx" or "rx,tx", with "subchannel" anywhere
-    unit     "power" |h|², "amplitude" h (complex allowed), "db" (negative) or "loss_db" (positive)
-    tx_xy_m  [U, 2]; without it, users stand on a grid where no interference discs overlap
-    rx_xy_m  [U, 2], for pictures
-    wifi_mw  [S, U]: Wi-Fi power at each receiver; without it there is none
+    Args:
+        gains: The gains, without transmit power. A [U, U] matrix holds on all S subchannels, or a
+            third axis may run over them. The columns of a pandas DataFrame are matched to its rows
+            by their labels.
+        scenario: It supplies the counts, powers, noise and limits.
+        axes: The axes in order, `"tx,rx"` or `"rx,tx"`, with `subchannel` in any place.
+        unit: `"power"` for `|h|²`, `"amplitude"` for a real or complex h, `"db"` for a negative
+            gain in dB, or `"loss_db"` for a positive loss.
+        tx_xy_m: [U, 2]. The transmitters' positions. Without them, the users stand on a grid where
+            no interference discs overlap.
+        rx_xy_m: [U, 2]. The receivers' positions, for pictures and checks.
+        wifi_mw: [S, U]. The Wi-Fi interference at each receiver. By default there is none.
     """
     scenario = as_scenario(scenario)
     if hasattr(gains, "columns") and hasattr(gains, "to_numpy"):  # a data frame

@@ -37,7 +37,7 @@ _Shapes = dict[str, tuple[int, ...]]
 
 
 def save_instance(path: FilePath, instance: Instance, *, overwrite: bool = False) -> None:
-    """Write an instance as .npz or .mat, as the name's ending says."""
+    """Write a drop to an .npz or .mat file, as the path's suffix says."""
     named = {**vars(require_instance(instance)), VERSION_KEY: FORMAT_VERSION}
     arrays: dict[str, Any] = {name: value for name, value in named.items() if value is not None}
     suffix = Path(path).suffix.lower()
@@ -64,7 +64,7 @@ def load_instance(path: FilePath) -> Instance:
 
 
 def load_instances(path: FilePath) -> list[Instance]:
-    """The cells of one file, or of a folder in the order of its names: cell2, cell10."""
+    """Read all the drops of one file, or of a folder's files in order: cell2 before cell10."""
     files = instance_files(Path(path)) if Path(path).is_dir() else [Path(path)]
     if not files:
         raise ValueError(f"{path}: the folder has no .npz or .mat file")

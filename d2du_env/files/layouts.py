@@ -33,7 +33,11 @@ class _Line(NamedTuple):
 
 
 def load_layout(path: FilePath) -> Layout:
-    """Read a CSV or .xlsx table with one device a row: `lte`, `d2d`, `ap` or the origin, `bs`."""
+    """Read positions from a CSV or .xlsx table that has a row for each device.
+
+    A row's kind is `lte`, `d2d`, `ap` for an access point, or `bs` for the base station, which
+    becomes the origin. docs/own-data.md lists the columns.
+    """
     with naming(path):
         sheet, *other_sheets = _find_tables(path)
         table = _DeviceTable(sheet)

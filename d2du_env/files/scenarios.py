@@ -35,7 +35,10 @@ class _UnknownName(ValueError):
 
 
 def load_scenario(path: FilePath) -> Scenario:
-    """Read `name = value` lines. Other settings come from `preset = "..."`, by default `paper`."""
+    """Read a scenario from a TOML file of `name = value` lines.
+
+    Settings that the file leaves out come from its `preset`, which is `paper` by default.
+    """
     with naming(path):
         try:
             settings = _flat_settings(path, {"scenario": Scenario})
@@ -144,7 +147,7 @@ def _odd_character(text: str, error: str) -> str:
 
 
 def save_scenario(path: FilePath, scenario: Scenario, *, overwrite: bool = False) -> None:
-    """Write every setting under its description, so that the file depends on no default."""
+    """Write a scenario as TOML with every setting, so that the file depends on no default."""
     settings = dict(as_scenario(scenario))
     if settings.pop("path_loss") is not None:
         raise ValueError(_PATH_LOSS)

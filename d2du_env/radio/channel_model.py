@@ -18,37 +18,53 @@ class LinkGeometry:
     """The links from T transmitters of one kind to R receivers of one kind, on one carrier."""
 
     tx_kind: Literal["user", "wifi"]
+    """Whether the transmitters are users or Wi-Fi stations."""
     rx_kind: Literal["base_station", "user"]
-    tx_xy_m: np.ndarray  # [T, 2]
-    rx_xy_m: np.ndarray  # [R, 2]
+    """Whether the receiver is the base station, or the receivers are users' devices."""
+    tx_xy_m: np.ndarray
+    """The transmitters' positions, [T, 2]."""
+    rx_xy_m: np.ndarray
+    """The receivers' positions, [R, 2]."""
     tx_height_m: float
+    """The height of the transmitters' antennas."""
     rx_height_m: float
-    ground_distance_m: np.ndarray  # [T, R], at least the scenario's min_distance_m
+    """The height of the receivers' antennas."""
+    ground_distance_m: np.ndarray
+    """Each link's length along the ground, [T, R], and at least the scenario's `min_distance_m`."""
     carrier_hz: float
+    """The carrier frequency."""
 
 
 class PathLoss(NamedTuple):
-    """A channel model's answer. Each field is one number, or one for each link."""
+    """What a channel model returns. Each field is one number, or one for each link."""
 
-    loss_db: np.ndarray | float  # without shadowing
-    shadowing_db: np.ndarray | float = 0.0  # its standard deviation; D2DU draws it
-    decorrelation_m: np.ndarray | float = 10.0  # movement that leaves shadowing a correlation 1/e
+    loss_db: np.ndarray | float
+    """The path loss, without shadowing."""
+    shadowing_db: np.ndarray | float = 0.0
+    """The standard deviation of the log-normal shadowing, which D2DU draws."""
+    decorrelation_m: np.ndarray | float = 10.0
+    """The distance moved after which the shadowing's correlation has fallen to 1/e."""
 
 
 class ChannelModel(UserModel):
-    """Subclass it, and pass an instance as a scenario's `channel_model`. Fields are its options."""
+    """The base class of models of path loss and shadowing.
+
+    Subclass it, write `path_loss`, and pass an instance as a scenario's `channel_model`. Its
+    annotated fields are its options.
+    """
 
     base_station_height_m: _Height = 25.0
-    """Of the base station's antenna."""
+    """The height of the base station's antenna."""
     device_height_m: _Height = 1.5
-    """Of every user's and Wi-Fi station's antenna."""
+    """The height of every user's and Wi-Fi station's antenna."""
 
     @abstractmethod
     def path_loss(self, links: LinkGeometry, rng: np.random.Generator) -> PathLoss:
-        """Take every random number from `rng`.
+        """Return the path loss of these links, and the statistics of their shadowing.
 
-        It starts from the same state whenever these links are asked for, so a draw such as line
-        of sight holds on both carriers and while users move.
+        Take every random number from `rng`. It starts from the same state whenever these links are
+        asked for, so a draw such as line of sight stays the same on both carriers and while users
+        move.
         """
 
 
@@ -76,7 +92,7 @@ def checked_path_loss(
 
 
 def probe_links(model: ChannelModel, distance_m: np.ndarray, carrier_hz: float) -> LinkGeometry:
-    """From users along the x axis to one at the origin."""
+    """Return links from users at these distances along the x axis to a user at the origin."""
     return LinkGeometry(
         tx_kind="user",
         rx_kind="user",
@@ -90,7 +106,7 @@ def probe_links(model: ChannelModel, distance_m: np.ndarray, carrier_hz: float) 
 
 
 def stored_name(model: ChannelModel) -> str:
-    """The class, its options and a digest of its answers, so stored work notices edited code."""
+    """Identify a model by its class, options and outputs, so that resuming notices edited code."""
     between_users = probe_links(model, np.geomspace(1, 2000, 64), carrier_hz=5e9)
     uplinks = replace(
         between_users, rx_kind="base_station", rx_height_m=model.base_station_height_m

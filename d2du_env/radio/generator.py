@@ -1,4 +1,4 @@
-"""Drawing an Instance from a Scenario. The order of draws is part of `D2DU-v0`."""
+"""Drawing a drop from a Scenario. The order of the random draws is part of `D2DU-v0`."""
 
 from typing import Any
 
@@ -15,12 +15,18 @@ from d2du_env.radio.scenario import Scenario, as_scenario
 
 
 def generate(scenario: Scenario | str, seed: int, *, layout: Layout | None = None) -> Instance:
-    """The cell that `env.reset(seed=seed)` draws. A layout fixes the positions and counts."""
+    """Draw one drop: the positions and channels that `env.reset(seed=seed)` would draw.
+
+    Args:
+        scenario: A `Scenario`, or the name of a preset.
+        seed: The seed of all the random draws.
+        layout: Fixed positions. Its numbers of devices replace the scenario's.
+    """
     return draw_instance(fit_to_layout(as_scenario(scenario), layout), layout, seeded_rng(seed))
 
 
 def draw_instance(scenario: Scenario, layout: Layout | None, rng: np.random.Generator) -> Instance:
-    """`scenario` must already fit `layout`."""
+    """Draw one drop from `rng`. The scenario must already have the layout's device counts."""
     tx_xy_m, rx_xy_m, cellular = draw_users(scenario, layout, rng)
     received_mw = Fading(cellular, scenario.n_subchannels, rng).draw_mw()
     # Wi-Fi comes last, so a seed gives the same cellular links whatever the Wi-Fi settings.
@@ -41,7 +47,10 @@ def draw_instance(scenario: Scenario, layout: Layout | None, rng: np.random.Gene
 def draw_users(
     scenario: Scenario, layout: Layout | None, rng: np.random.Generator
 ) -> tuple[np.ndarray, np.ndarray, LinkBudget]:
-    """Every environment's first draws, so that a seed gives them the same users and shadowing."""
+    """Draw the users' positions and shadowing.
+
+    Every environment makes these draws first, so that a seed gives them all the same users.
+    """
     tx_xy_m, rx_xy_m = placement.place_users(scenario, layout, rng)
     receiver_xy_m = distinct_receivers(scenario, rx_xy_m)
     return tx_xy_m, rx_xy_m, LinkBudget(scenario, "cellular", tx_xy_m, receiver_xy_m, rng)
@@ -50,8 +59,10 @@ def draw_users(
 def assemble_instance(
     scenario: Scenario, received_mw: np.ndarray, holder_mw: np.ndarray, **drawn: Any
 ) -> Instance:
-    """`holder_mw` [unlicensed subchannel, station, user] is what each Wi-Fi station would deliver
-    with all its power on that subchannel. It spreads that power over the band.
+    """Build an Instance from received powers, with the scenario's noise, bandwidths and limits.
+
+    `holder_mw` [unlicensed subchannel, station, user] is the power that would arrive from each
+    transmitting Wi-Fi station if it used only that subchannel. It spreads its power over the band.
     """
     wifi_mw = np.zeros((scenario.n_subchannels, scenario.n_users))
     wifi_mw[scenario.n_licensed :] = holder_mw.sum(axis=1) / max(1, scenario.n_unlicensed)

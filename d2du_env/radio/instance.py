@@ -1,4 +1,4 @@
-"""One subframe of one cell: everything that scoring an allocation needs."""
+"""One drop in one subframe: everything that scoring an allocation needs."""
 
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Self
@@ -17,7 +17,7 @@ _PAPER_RADIUS_M = 500.0
 
 
 class Dimensions(NamedTuple):
-    """What fixes an environment's spaces."""
+    """The sizes that determine an environment's observation and action spaces."""
 
     n_users: int
     n_subchannels: int
@@ -35,20 +35,30 @@ class Dimensions(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Instance(FrozenArrays):
-    """A cell with U users, LTE first, and S subchannels, licensed first. Immutable.
+    """One drop in one subframe: everything that scoring an allocation needs. It is immutable.
 
-    received_mw            [S, U, U]  [k, i, j]: user i's transmitter at user j's receiver on k
-    wifi_mw                [S, U]     Wi-Fi at each user's receiver; 0 on licensed subchannels
-    noise_mw               [S]
-    bandwidth_hz           [S]        rates are in bit/s/Hz of subchannel 0
-    tx_xy_m                [U, 2]     the base station is at the origin
-    interference_radius_m  [U]        Wi-Fi defers inside it while the user is unlicensed
-    may_use_unlicensed     [U]        bool
-    wifi_sensitivity                  λ, in bit/s/Hz per metre of penalty
-    cell_radius_m                     for the blocked share; by default 500, or more if needed
-                                      to hold every transmitter
-    rx_xy_m                [U, 2]     optional, for pictures
-    access_point_xy_m      [Q, 2]     optional, for pictures
+    It has U users, of which the LTE users come first, and S subchannels, of which the licensed ones
+    come first.
+
+    Args:
+        n_lte: The number of LTE users.
+        n_licensed: The number of licensed subchannels.
+        received_mw: [S, U, U]. Entry [k, i, j] is the power from user i's transmitter at user j's
+            receiver on subchannel k.
+        wifi_mw: [S, U]. The Wi-Fi interference at each receiver, which is 0 in the licensed band.
+        noise_mw: [S]. The noise power on each subchannel.
+        bandwidth_hz: [S]. The width of each subchannel. Rates are in bit/s/Hz of subchannel 0.
+        tx_xy_m: [U, 2]. The transmitters' positions, with the base station at the origin.
+        interference_radius_m: [U]. Wi-Fi defers within this distance of a user on the unlicensed
+            band.
+        may_use_unlicensed: [U]. Whether each user may use the unlicensed band.
+        wifi_sensitivity: λ, the price of a metre of Wi-Fi penalty, in bit/s/Hz.
+        max_users_per_subchannel: The number of seats on a subchannel.
+        max_subchannels_per_user: The most subchannels that one user may hold.
+        cell_radius_m: The radius of the cell, for the share of it in which Wi-Fi is blocked. By
+            default it is 500, or more if that is needed to hold every transmitter.
+        rx_xy_m: [U, 2]. The receivers' positions, which only pictures need.
+        access_point_xy_m: [Q, 2]. The access points' positions, which only pictures need.
     """
 
     n_lte: int
@@ -103,22 +113,26 @@ class Instance(FrozenArrays):
 
     @property
     def n_users(self) -> int:
+        """The number of LTE users and D2D pairs together, U."""
         return int(self.received_mw.shape[1])
 
     @property
     def n_subchannels(self) -> int:
+        """The number of subchannels in both bands, S."""
         return int(self.received_mw.shape[0])
 
     @property
     def n_d2d(self) -> int:
+        """The number of D2D pairs."""
         return self.n_users - self.n_lte
 
     @property
     def n_unlicensed(self) -> int:
+        """The number of unlicensed subchannels."""
         return self.n_subchannels - self.n_licensed
 
     def replace(self, **changes: Any) -> Self:
-        """A validated copy with some fields changed."""
+        """Return a validated copy with some fields changed."""
         return type(self)(**{**vars(self), **changes})
 
     def __hash__(self) -> int:

@@ -40,7 +40,7 @@ class LinkBudget:
     def mean_power_mw(
         self, from_xy_m: np.ndarray, to_xy_m: np.ndarray, shadowing: np.ndarray
     ) -> np.ndarray:
-        """`mean_mw` once the same devices have moved. The model's own draws are kept."""
+        """Return `mean_mw` for the same devices at new positions, keeping the model's own draws."""
         loss = path_loss_by_band(self.scenario, self._kind, from_xy_m, to_xy_m, self._seed)
         return self._arriving_mw(loss, shadowing)
 
@@ -49,7 +49,7 @@ class LinkBudget:
 
 
 class Fading:
-    """Each complex gain follows h' = ρ h + sqrt(1 - ρ²) w, so its power is exponential."""
+    """Rayleigh fading, whose complex gains follow h' = ρ h + sqrt(1 - ρ²) w between subframes."""
 
     def __init__(
         self, budget: LinkBudget, n_subchannels: int, rng: np.random.Generator, rho: float = 0.0
@@ -65,7 +65,7 @@ class Fading:
             self._drawn_at = np.full(links[0], -1)
 
     def draw_mw(self, subframe: int = 0, senders: np.ndarray | slice = np.s_[:]) -> np.ndarray:
-        """[subchannel, sender, user]."""
+        """Draw the faded power at each user's receiver, as [subchannel, sender, user]."""
         mean_mw, scenario = self._budget.mean_mw[:, senders], self._budget.scenario
         n_bands, n_senders, n_receivers = mean_mw.shape
         n_sharing = scenario.n_users - n_receivers + 1  # users whose receiver is the first

@@ -11,7 +11,16 @@ from d2du_env.radio.scenario import Scenario
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Layout(FrozenArrays):
-    """Fixed positions, each [n, 2] in metres. Shadowing, fading and stations are drawn."""
+    """Fixed positions of the devices, in metres from the base station.
+
+    Shadowing, fading and the Wi-Fi stations around each access point are still drawn at random.
+
+    Args:
+        lte_xy_m: [LTE users, 2]. The LTE users' positions.
+        d2d_tx_xy_m: [pairs, 2]. The D2D transmitters' positions.
+        d2d_rx_xy_m: [pairs, 2]. Their receivers' positions, in the same order.
+        access_point_xy_m: [access points, 2]. The Wi-Fi access points' positions.
+    """
 
     lte_xy_m: np.ndarray = ()  # type: ignore[assignment]
     d2d_tx_xy_m: np.ndarray = ()  # type: ignore[assignment]
@@ -29,7 +38,7 @@ class Layout(FrozenArrays):
 
 
 def fit_to_layout(scenario: Scenario, layout: Layout | None) -> Scenario:
-    """The scenario with the layout's device counts. The cell must hold its transmitters."""
+    """Return the scenario with the layout's device counts. The cell must hold its transmitters."""
     if layout is None:
         return scenario
     if not isinstance(layout, Layout):
@@ -53,7 +62,7 @@ def fit_to_layout(scenario: Scenario, layout: Layout | None) -> Scenario:
 def place_users(
     scenario: Scenario, layout: Layout | None, rng: np.random.Generator
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Each user's transmitter and receiver, [U, 2] each."""
+    """Return the positions of the users' transmitters and of their receivers, [U, 2] each."""
     rx_xy_m = np.zeros((scenario.n_users, 2))
     if layout is not None:
         rx_xy_m[scenario.n_lte :] = layout.d2d_rx_xy_m
@@ -68,7 +77,7 @@ def place_users(
 def place_wifi(
     scenario: Scenario, layout: Layout | None, rng: np.random.Generator
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Access points [Q, 2] and their stations [Q, F, 2]."""
+    """Return the positions of Q access points, [Q, 2], and of the F stations of each, [Q, F, 2]."""
     n_access_points, n_stations = scenario.n_access_points, scenario.stations_per_access_point
     if layout is None:
         access_point_xy_m = uniform_in_disc(rng, scenario.cell_radius_m, n_access_points)
@@ -79,12 +88,12 @@ def place_wifi(
 
 
 def distinct_receivers(scenario: Scenario, rx_xy_m: np.ndarray) -> np.ndarray:
-    """[1 + M, 2]: the base station, which all LTE users share, then the D2D receivers."""
+    """Return [1 + pairs, 2] positions: the base station's, and then the D2D receivers'."""
     return np.concatenate([np.zeros((1, 2)), rx_xy_m[scenario.n_lte :]])
 
 
 def draw_holders(scenario: Scenario, rng: np.random.Generator) -> np.ndarray:
-    """[Q]: the station that holds each access point's channel, numbered across all of them."""
+    """Draw each access point's transmitting station, [Q], as an index into all the stations."""
     count, n_stations = scenario.n_access_points, scenario.stations_per_access_point
     return n_stations * np.arange(count) + rng.integers(n_stations, size=count)
 
@@ -96,7 +105,7 @@ def uniform_in_disc(rng: np.random.Generator, radius_m: float, count: int) -> np
 
 
 def distances_m(from_xy_m: np.ndarray, to_xy_m: np.ndarray) -> np.ndarray:
-    """[i, j]: from point i of the first to point j of the second."""
+    """Return the distance from each point i of the first set to each point j of the second."""
     dx_m = from_xy_m[:, 0, None] - to_xy_m[:, 0]
     dy_m = from_xy_m[:, 1, None] - to_xy_m[:, 1]
     return np.sqrt(dx_m * dx_m + dy_m * dy_m)

@@ -29,15 +29,17 @@ def from_db(decibels: Any) -> Any:
 
 
 def noise_mw(scenario: Scenario, bandwidth_hz: np.ndarray | float) -> Any:
+    """Return the thermal noise in this bandwidth, raised by the receiver's noise figure."""
     return bandwidth_hz * from_db(_THERMAL_NOISE_DBM_PER_HZ + scenario.noise_figure_db)
 
 
 def path_loss_by_band(
     scenario: Scenario, kind: LinkKind, from_xy_m: np.ndarray, to_xy_m: np.ndarray, seed: np.ndarray
 ) -> PathLoss:
-    """`loss_db` is [band, transmitter, receiver], and the other fields broadcast to that.
+    """Return the channel model's path loss and shadowing for these links, in each band.
 
-    Cellular links have two bands, licensed first, unless the loss is the same on both.
+    `loss_db` is [band, transmitter, receiver], and the other fields broadcast to that. Cellular
+    links have two bands, licensed first, unless the loss is the same on both.
     """
     distance_m = distances_m(from_xy_m, to_xy_m)
     if scenario.channel_model == "paper":
@@ -100,10 +102,11 @@ def _mean_loss_db(scenario: Scenario, distance_m: float) -> float:
 def interference_radius_m(
     power_dbm: float, threshold_dbm: float = -54.0, scenario: Scenario | None = None
 ) -> float:
-    """The distance at which path loss brings `power_dbm` down to `threshold_dbm`.
+    """Return the distance at which path loss brings `power_dbm` down to `threshold_dbm`.
 
-    The paper's radii, 50 m at 17 dBm and 23 m at 10 dBm, both lie near the default threshold.
-    Where a model draws line of sight, the loss is its mean in dB between two devices.
+    The paper's radii, 50 m at 17 dBm and 23 m at 10 dBm, both lie near the default threshold. The
+    scenario supplies the channel model. If that model draws line of sight at random, the loss is
+    its mean in dB between two devices.
     """
     if not (math.isfinite(power_dbm) and math.isfinite(threshold_dbm)):
         raise ValueError("power_dbm and threshold_dbm must be finite")

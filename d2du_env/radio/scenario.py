@@ -1,4 +1,4 @@
-"""The settings from which cells are drawn."""
+"""The settings from which drops are drawn."""
 
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
@@ -44,22 +44,26 @@ PRESETS: dict[str, dict[str, Any]] = {
 
 
 class Scenario(Settings):
-    """A distribution of cells. The defaults are the paper's table."""
+    """The settings from which drops are drawn. The defaults are those of the paper.
+
+    A drop is one random realization of the devices' positions and channels. A scenario is
+    immutable, and each field is also a keyword of `gym.make` and a flag of the commands.
+    """
 
     n_lte: _Count = 10
-    """LTE users, who transmit to the base station."""
+    """The number of LTE users, who transmit to the base station."""
     n_d2d: _Count = 22
-    """D2D pairs."""
+    """The number of D2D pairs."""
     n_licensed: Annotated[int, Field(ge=1)] = 10
-    """Licensed subchannels."""
+    """The number of licensed subchannels."""
     n_unlicensed: _Count = 20
-    """Subchannels of the unlicensed channel."""
+    """The number of subchannels in the unlicensed channel."""
     max_users_per_subchannel: _Sharing = 4
-    """Seats on a subchannel."""
+    """The most users that may share a subchannel, which is its number of seats."""
     max_subchannels_per_user: _Sharing = 4
-    """Subchannels that one user may hold."""
+    """The most subchannels that one user may hold."""
     wifi_sensitivity: Annotated[float, Field(ge=0, le=limits.MAX_WIFI_SENSITIVITY)] = 0.1
-    """λ: the price of one metre of penalty, in bit/s/Hz."""
+    """λ, the price of one metre of Wi-Fi penalty, in bit/s/Hz."""
     cell_radius_m: _Length = 500.0
     """Radius of the cell around the base station."""
     d2d_radius_m: _Length = 20.0
@@ -75,9 +79,9 @@ class Scenario(Settings):
     unlicensed_bandwidth_hz: _Bandwidth = 180e3
     """Width of an unlicensed subchannel."""
     path_loss_exponent: Annotated[float, Field(gt=0, le=10)] = 2.2
-    """α: received power falls as distance to the power -α."""
+    """α, such that received power falls as distance to the power -α."""
     gain_db: _Decibels = -33.58
-    """G: the channel's gain at one metre."""
+    """G, the path gain at one metre."""
     shadowing_db: Annotated[float, Field(ge=0, le=30)] = 4.0
     """Standard deviation of log-normal shadowing."""
     noise_figure_db: Annotated[float, Field(ge=0, le=200)] = 5.0
@@ -87,15 +91,15 @@ class Scenario(Settings):
     d2d_interference_radius_m: _Radius = 23.0
     """Wi-Fi defers within this distance of a D2D transmitter on the unlicensed band."""
     n_access_points: Annotated[int, Field(ge=0, le=limits.MAX_ACCESS_POINTS)] = 3
-    """Wi-Fi access points."""
+    """The number of Wi-Fi access points."""
     stations_per_access_point: Annotated[int, Field(ge=1, le=1000)] = 5
-    """Wi-Fi stations around each access point."""
+    """The number of Wi-Fi stations around each access point."""
     access_point_radius_m: _Length = 30.0
     """Greatest distance from a station to its access point."""
     min_distance_m: Annotated[float, Field(ge=1e-3, le=limits.MAX_DISTANCE_M)] = 1.0
     """Shorter distances count as this one in the path loss."""
     fading: Literal["per_subchannel", "flat", "none"] = "per_subchannel"
-    """One Rayleigh draw per link and subchannel, one per link, or no fast fading."""
+    """Rayleigh fading is drawn for each link and subchannel, for each link, or not at all."""
     path_loss: Callable[[np.ndarray], np.ndarray] | None = None
     """Loss in dB for an array of distances in metres, in place of G and α. Python only."""
     channel_model: _Model = "paper"
@@ -107,15 +111,17 @@ class Scenario(Settings):
 
     @classmethod
     def preset(cls, name: str, **changes: Any) -> Self:
-        """The preset `small`, `paper`, `large`, `dense` or `indoor`, with any settings changed."""
+        """Return the preset `small`, `paper`, `large`, `dense` or `indoor`, with any changes."""
         return cls(**{**PRESETS[one_of("preset", name, PRESETS)], **changes})
 
     @property
     def n_users(self) -> int:
+        """The number of LTE users and D2D pairs together."""
         return self.n_lte + self.n_d2d
 
     @property
     def n_subchannels(self) -> int:
+        """The number of subchannels in both bands."""
         return self.n_licensed + self.n_unlicensed
 
     @model_validator(mode="after")
@@ -153,7 +159,7 @@ class Scenario(Settings):
 
 
 def as_scenario(scenario: Scenario | str | None, **changes: Any) -> Scenario:
-    """A scenario from itself, a preset's name or nothing, with any settings changed."""
+    """Return a Scenario from one, from a preset's name or from None, with any settings changed."""
     if scenario is None or isinstance(scenario, str):
         return Scenario.preset("paper" if scenario is None else scenario, **changes)
     if not isinstance(scenario, Scenario):

@@ -164,10 +164,17 @@ def standard_path_loss_db(
     base_station_height_m: float | None = None,
     device_height_m: float | None = None,
 ) -> Any:
-    """3GPP's loss without shadowing, for `"uma"`, `"umi"`, `"inh"` or `"v2v-urban"`.
+    """Return the path loss of one of 3GPP's models, without shadowing.
 
-    `los` says whether there is line of sight. It and the distance may be arrays. The heights
-    default to the model's own. Outside a model's range of distances its formulas are continued.
+    Outside a model's range of distances, its formulas are extrapolated.
+
+    Args:
+        model: `"uma"`, `"umi"` or `"inh"` of TR 38.901, or `"v2v-urban"` of TR 37.885.
+        ground_distance_m: The distance along the ground, as a number or an array.
+        carrier_hz: The carrier frequency.
+        los: Whether there is line of sight, as one value or an array.
+        base_station_height_m: The base station's height, by default the model's own.
+        device_height_m: The device's height, by default the model's own.
     """
     standard = _STANDARDS[one_of("model", str(model).lower(), _STANDARDS)]
 

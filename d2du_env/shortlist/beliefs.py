@@ -28,7 +28,7 @@ _FORBIDDEN = -1e12  # the rate of a link that the rules forbid
 
 @routine
 def restart(cell: Cell, messages: Messages) -> None:
-    """Each subchannel knows only the groups of one user."""
+    """Reset the messages, so that each subchannel knows only the groups of a single user."""
     n_subchannels, n_users = cell.signal_mw.shape
     messages.groups.fill(n_users)
     for table in (messages.group_rate, messages.handicap, messages.support):
@@ -83,5 +83,5 @@ def rounds_left(turn: Any, n_users: int) -> float:
 
 @inline
 def progress(turn: Any, n_users: int) -> float:
-    """Rises to 1 at the episode's end, from 0 unless the episode is short."""
+    """Return a number that rises to 1 at the episode's end. It starts at 0 unless that is short."""
     return 1.0 - rounds_left(turn, n_users) / max(turn.rounds, _USUAL_ROUNDS)

@@ -16,7 +16,7 @@ _PER_RATE = 1 / RATE_UNIT
 
 
 class View(NamedTuple):
-    """One cell, and what the features of its rows are made from."""
+    """The state of one episode, from which the features of its rows are computed."""
 
     cell: Cell
     state: State
@@ -38,6 +38,7 @@ def fill_fading(cell: Cell, fading: np.ndarray) -> None:
 
 @inline
 def describe_move(view: View, move: Move, gain: float, row: Any) -> None:
+    """Write the features of one action into its row."""
     user, partner = move.user, move.partner
     take = _describe_side(view, (move.take, partner, user), partner, row["take"])
     give = _describe_side(view, (move.give, user, partner), partner, row["give"])
@@ -137,6 +138,7 @@ def _describe_user(view: View, user: int, shown: Any) -> None:
 
 @routine
 def describe_turn(view: View, turn: Any, best_gain: float, shown: Any) -> None:
+    """Write the features of the episode's progress and of the acting user."""
     rounds_left = turn.rounds - view.step / len(view.state.n_held)
     shown.time = 1.0 - rounds_left / turn.rounds
     shown.last_rounds = max(0.0, 1.0 - rounds_left / 4)
@@ -148,7 +150,7 @@ def describe_turn(view: View, turn: Any, best_gain: float, shown: Any) -> None:
 
 @routine
 def describe_cell(view: View, shown: Any) -> None:
-    """Totals per subchannel, for a critic."""
+    """Write the totals over all users that a critic sees, scaled by the number of subchannels."""
     cell, state = view.cell, view.state
     cost = cell.wifi_sensitivity * penalty.total_penalty_m(cell, state.n_unlicensed)
     fading = follow_up = positive_follow_up = priced = positive_priced = spare_price = 0.0

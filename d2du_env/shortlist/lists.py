@@ -11,7 +11,7 @@ from d2du_env.shortlist.features import MAX_FEATURE, FeatureNames
 
 
 class Shortlists(NamedTuple):
-    """The shortlists of a batch of cells, R rows each. Row 0 is pass."""
+    """The shortlists of a batch of episodes, with R rows each. Row 0 is the pass."""
 
     actions: np.ndarray  # [R] pass in an empty row
     mask: np.ndarray  # [R]

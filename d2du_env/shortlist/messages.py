@@ -75,4 +75,5 @@ def new_messages(dimensions: Dimensions, n_cells: int) -> Messages:
 
 @inline
 def belief(messages: Messages, subchannel: int, user: int) -> float:
+    """Return the belief in a link, which is the subchannel's bid less the user's price."""
     return messages.bid[subchannel, user] - messages.price[subchannel, user]

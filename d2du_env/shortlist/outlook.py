@@ -28,7 +28,7 @@ def outlook_now(cell: Cell, state: State, market: Market, subchannel: int) -> Ou
 
 @inline
 def forget_outlooks(market: Market, move: Move) -> None:
-    """Call it for each of a turn's moves, and then `fill_outlooks` for each."""
+    """Discard a move's stored outlooks. Do so for all of a turn's moves before filling any."""
     for subchannel in (move.take, move.give):
         market.outlook_after[subchannel, move.partner, 0] = ILLEGAL
 

@@ -56,7 +56,7 @@ def fill_priced_gains(state: State, messages: Messages, turn: Any, gains: np.nda
 
 @kernel
 def best_action(messages: Messages) -> int:
-    """The one with the largest priced gain. A tie goes to pass, or else to the lowest."""
+    """Return the action with the largest priced gain. A tie goes to the lowest number."""
     best, best_gain = turns.PASS, messages.priced_gain[turns.PASS] + TOLERANCE
     for action in range(1, len(messages.priced_gain)):
         if messages.priced_gain[action] > best_gain:

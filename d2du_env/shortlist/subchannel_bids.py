@@ -22,6 +22,7 @@ _SAME = 1e-6  # profits this close are those of one group
 
 @inline
 def update_bids(cell: Cell, state: State, messages: Messages, subchannel: int) -> None:
+    """Improve the groups that a subchannel remembers, and update its bid for each user."""
     _remember_occupants(state, messages, subchannel)
     _fill_profits(messages, subchannel)
     _explore(cell, state, messages, subchannel)

@@ -23,7 +23,7 @@ _MAX_COMPANIONS = 4  # the nearest neighbours that a user considers entering the
 
 @inline
 def update_prices(cell: Cell, state: State, messages: Messages, user: int, bonus: float) -> None:
-    """`bonus` is added to the bid of each subchannel that the user holds now."""
+    """Update the user's price for each subchannel, adding `bonus` to the bids of those it holds."""
     spans = (0, cell.n_licensed), (cell.n_licensed, len(state.load))
     held, limit = state.allocation[user], messages.status.limit
     for subchannel in range(len(held)):

@@ -1,7 +1,7 @@
-"""A cell through time: fixed positions and shadowing, changing fading and Wi-Fi holders.
+"""One drop through time: positions and shadowing last, while fading and Wi-Fi's senders change.
 
-The order of draws is part of `D2DU-DutyCycle-v0`. None of them depends on an allocation, on the
-operating channel or on the duty cycle.
+The order of the random draws is part of `D2DU-DutyCycle-v0`. None of them depends on an allocation,
+on the operating channel or on the duty cycle.
 """
 
 from dataclasses import dataclass
@@ -19,6 +19,8 @@ from d2du_env.wifi.protocol import ChannelAccess
 
 @dataclass(frozen=True)
 class Subframe:
+    """One subframe of the protocol, with the Instance that is to be allocated in it."""
+
     index: int
     kind: str
     channel: int
@@ -30,6 +32,8 @@ class Subframe:
 
 
 class EvolvingCell:
+    """One drop under the duty-cycle protocol, which gives its subframes in order."""
+
     def __init__(
         self,
         scenario: Scenario,
@@ -55,6 +59,7 @@ class EvolvingCell:
         self._holders, self._wifi_rng = placement.draw_holders(scenario, wifi_rng), wifi_rng
 
     def next_subframe(self) -> Subframe:
+        """Draw new fading and transmitting stations, and advance the protocol by a subframe."""
         scenario, protocol, access = self._scenario, self._protocol, self.access
         keeps = self._wifi_rng.random(len(self._holders)) < protocol.holder_persistence
         drawn = placement.draw_holders(scenario, self._wifi_rng)

@@ -66,11 +66,15 @@ def saturation_throughput(
     backoff_stages: int = _NotGiven(3),
     standard: str = "fhss",
 ) -> float:
-    """The share of the data rate that is delivered when `n_stations` always have a frame to send.
+    """Return Wi-Fi's saturation throughput by Bianchi's model, as a share of the data rate.
 
-    `standard` is Bianchi's `"fhss"` at 1 Mbit/s, `"802.11a"` at 54 or `"802.11ax"` at 86. The
-    window W starts at `contention_window` and doubles at most m = `backoff_stages` times. Unless
-    given, they are 32 and 3 for FHSS, and 16 and 6 for the others.
+    Args:
+        n_stations: The number of stations that contend, each of which always has a frame to send.
+        contention_window: W, the smallest backoff window. By default it is 32 for FHSS, and 16 for
+            the other standards.
+        backoff_stages: m, the most times that the window doubles. By default it is 3 for FHSS, and
+            6 for the other standards.
+        standard: Bianchi's `"fhss"` at 1 Mbit/s, `"802.11a"` at 54 or `"802.11ax"` at 86.
     """
     timing = TIMINGS[one_of("standard", standard, TIMINGS)]
     if isinstance(contention_window, _NotGiven):

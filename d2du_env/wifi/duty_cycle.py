@@ -14,17 +14,19 @@ _Messages = Annotated[int, Field(ge=0, le=10**6)]
 
 
 class DutyCycle(Settings):
-    """A cycle is sensing subframes, then reserved ones, then transmission ones, of 1 ms each.
+    """The settings of the paper's duty-cycle protocol for sharing a channel with Wi-Fi.
 
-    The paper gives no values for its protocol, so the defaults are this project's.
+    A cycle has sensing subframes, then subframes reserved for Wi-Fi, and then transmission
+    subframes, each of 1 ms. Carrier-sense adaptive transmission (CSAT) can adapt the share of the
+    last kind. The paper gives no values for its protocol, so the defaults are this project's.
     """
 
     cycles: Annotated[int, Field(ge=1, le=100_000)] = 3
-    """Cycles in an episode."""
+    """The number of cycles in an episode."""
     cycle_subframes: _Subframes = 10
-    """Subframes in a cycle."""
+    """The number of subframes in a cycle."""
     sensing_subframes: _Subframes = 1
-    """Sensing subframes at the start of a cycle. A clean channel is clean in all of them."""
+    """The number of sensing subframes in a cycle. A channel is idle only if it is so in all."""
     duty_cycle: _Share = 0.5
     """Share of a cycle for transmission, to the nearest subframe. CSAT starts from it."""
     adaptation: Literal["fixed", "csat"] = "fixed"
@@ -34,7 +36,7 @@ class DutyCycle(Settings):
     csat_high_share: _Share = 0.2
     """CSAT shortens transmission when more than this share of users sense the channel busy."""
     n_channels: Annotated[int, Field(ge=1, le=1000)] = 3
-    """L: unlicensed channels. Access point q is on channel q mod L, and the cell starts on 0."""
+    """L, the number of unlicensed channels. Access point q is on q mod L. The cell starts on 0."""
     sensing_threshold_dbm: Annotated[float, Field(ge=-200, le=200)] = -62.0
     """A transmitter senses a channel busy at this power over the whole channel, or more."""
     switch_share: _Share = 0.1
@@ -42,7 +44,7 @@ class DutyCycle(Settings):
     fading_correlation: _Share = 0.0
     """ρ: correlation of a link's complex gain from one subframe to the next."""
     holder_persistence: _Share = 0.0
-    """Chance that the station holding a Wi-Fi channel keeps it; otherwise one is drawn."""
+    """The probability that the transmitting Wi-Fi station keeps the channel for a subframe."""
     sensing_messages: _Messages = 1
     """η: messages for one user to report what it sensed on one channel."""
     report_messages: _Messages = 1
@@ -61,11 +63,11 @@ class DutyCycle(Settings):
             vars(self)[name] = getattr(csma.TIMINGS[self.standard], name)
 
     def replace(self, **changes: Any) -> Self:
-        """A validated copy with some settings changed. Backoff never given follows the standard."""
+        """Return a validated copy with some changes. Backoff left unset follows the standard."""
         return type(self)(**self.model_dump(exclude_unset=True) | changes)
 
     def wifi_mbps(self, n_stations: int) -> float:
-        """What this many stations of one access point deliver together while none defers."""
+        """Return the total throughput of this many stations of one access point, if none defers."""
         share = csma.saturation_throughput(
             n_stations,
             contention_window=self.contention_window,
@@ -76,12 +78,12 @@ class DutyCycle(Settings):
 
     @property
     def n_subframes(self) -> int:
-        """In an episode."""
+        """The number of subframes in an episode."""
         return self.cycles * self.cycle_subframes
 
     @property
     def transmission_subframes(self) -> int:
-        """In a cycle, before any adaptation. Halves round up."""
+        """The number of transmission subframes in a cycle, before adaptation. Halves round up."""
         return math.floor(self.duty_cycle * self.cycle_subframes + 0.5 + 1e-9)
 
     @model_validator(mode="after")

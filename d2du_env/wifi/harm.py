@@ -1,4 +1,7 @@
-"""What an allocation costs Wi-Fi, against no cellular use of the band."""
+"""What an allocation costs Wi-Fi, compared with no cellular use of the band.
+
+Arrays of shape [Q, F] hold the F stations of each of the Q access points.
+"""
 
 import math
 from typing import Any
@@ -16,7 +19,7 @@ _WORST_ONE_IN = 10
 def deferring_stations(
     cell: EvolvingCell, subframe: Subframe, allocation: np.ndarray
 ) -> np.ndarray:
-    """[Q, F]: on the operating channel, and in range of a user on the unlicensed band."""
+    """Return which stations defer, [Q, F]: those on the cell's channel in an interference disc."""
     instance = subframe.instance
     active = allocation[:, instance.n_licensed :].any(axis=1)
     distance_m = distances_m(cell.station_xy_m.reshape(-1, 2), instance.tx_xy_m[active])
@@ -26,7 +29,7 @@ def deferring_stations(
 
 
 def kept_by_station(protocol: DutyCycle, defers: np.ndarray) -> np.ndarray:
-    """[Q, F]: each station's throughput over what it has when nobody defers."""
+    """Return each station's throughput, [Q, F], divided by what it has when nobody defers."""
     csma = protocol.contention_window, protocol.backoff_stages, protocol.standard
     n_stations, n_contending = defers.shape[1], (~defers).sum(axis=1).tolist()
     undisturbed = throughput(n_stations, *csma) / n_stations
@@ -37,7 +40,11 @@ def kept_by_station(protocol: DutyCycle, defers: np.ndarray) -> np.ndarray:
 
 
 def harm_summary(station_kept: np.ndarray, deferring: np.ndarray) -> dict[str, Any]:
-    """From [Q, F] arrays of one subframe, or their means over many. No Wi-Fi is no harm."""
+    """Return the normalized Wi-Fi throughput, its bottom decile and the share that defers.
+
+    The arguments are [Q, F] arrays of one subframe, or their means over many. If there are no
+    stations, there is no harm.
+    """
     ranked = np.sort(station_kept, axis=None) if station_kept.size else np.ones(1)
     return {
         # Undisturbed stations all have one throughput, so the mean of ratios is that of totals.

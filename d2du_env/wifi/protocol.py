@@ -12,7 +12,7 @@ SENSING, RESERVED, TRANSMISSION = KINDS = ("sensing", "reserved", "transmission"
 
 
 class ChannelAccess:
-    """Who may use the unlicensed band. What is sensed takes effect when sensing ends."""
+    """Decides who may use the unlicensed band. What is sensed takes effect when sensing ends."""
 
     def __init__(self, scenario: Scenario, protocol: DutyCycle) -> None:
         self._protocol = protocol
@@ -25,9 +25,10 @@ class ChannelAccess:
         self.n_transmission = protocol.transmission_subframes
 
     def advance(self, sense_mw: Callable[[], np.ndarray]) -> tuple[str, np.ndarray]:
-        """The next subframe's kind, and [U] who is allowed.
+        """Start the next subframe, and return its kind and who may use the unlicensed band, [U].
 
-        `sense_mw` gives [Q, U]: each access point's sending station at each user's transmitter.
+        `sense_mw` returns the power from each access point's transmitting station at each user's
+        transmitter, [Q, U].
         """
         protocol = self._protocol
         self.subframe += 1
@@ -45,7 +46,7 @@ class ChannelAccess:
         return TRANSMISSION, np.ones(len(self._is_d2d), dtype=bool)
 
     def messages_per_user(self) -> int:
-        """μ + ν in every subframe, and η L more once a cycle, when sensing ends."""
+        """Return this subframe's messages for one user: μ + ν, and η L more when sensing ends."""
         protocol = self._protocol
         ends_sensing = self.subframe % protocol.cycle_subframes == protocol.sensing_subframes - 1
         sensing_messages = ends_sensing * protocol.sensing_messages * protocol.n_channels

@@ -13,12 +13,14 @@ _Temperature = Annotated[float, Field(ge=1e-9, le=1e9)]
 
 
 class Anneal(Method):
+    """Simulated annealing over feasible allocations, with a geometrically falling temperature."""
+
     iterations: heat_bath.Iterations = 10**6
-    """Feasible random moves to consider."""
+    """The number of feasible random moves to consider."""
     start_temperature: _Temperature = 1.4
-    """1 / T at the first iteration, in bit/s/Hz."""
+    """The temperature 1 / T at the first iteration, in bit/s/Hz."""
     end_temperature: _Temperature = 0.17
-    """1 / T at the last."""
+    """The temperature at the last iteration."""
 
     def solve(self, instance: Instance, seed: int) -> np.ndarray:
         return heat_bath.best_seen(

@@ -12,9 +12,9 @@ from d2du_env import Instance
 
 class Go(Method):
     iterations: heat_bath.Iterations = 10**6
-    """Feasible random moves to consider."""
+    """The number of feasible random moves to consider."""
     t_per_kbps: Annotated[float, Field(ge=0, le=1e9)] = 0.5
-    """The paper's T, for gains in kbit/s."""
+    """The paper's T, an inverse temperature, for changes of the objective in kbit/s."""
 
     def solve(self, instance: Instance, seed: int) -> np.ndarray:
         t = self.t_per_kbps * instance.bandwidth_hz[0] / 1e3

@@ -9,7 +9,7 @@ from d2du_env.core import ILLEGAL, NOBODY, NOTHING, Cell, Move, State, moves
 
 
 class Greedy(Method):
-    """Users rank subchannels once, as if alone, and take each that is feasible and pays."""
+    """Each user ranks the subchannels once, as if alone, and takes those that raise its utility."""
 
     def solve(self, instance: Instance, seed: int) -> np.ndarray:
         cell, state = matching.admitted(instance, with_interference=False)

@@ -39,7 +39,10 @@ _N_KNOWN = 2**15
 def best_seen(
     instance: Instance, seed: int, iterations: int, first_t: float, last_t: float
 ) -> np.ndarray:
-    """The best allocation on a chain from admission, as T moves geometrically between the two."""
+    """Run the chain from admission, and return the best allocation that it visits.
+
+    T moves geometrically from `first_t` to `last_t`.
+    """
     cell, state = matching.admitted(instance)
     best = state.allocation.copy()
     t_growth = 1.0 if first_t == last_t else (last_t / first_t) ** (1 / max(1, iterations - 1))

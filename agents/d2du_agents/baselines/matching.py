@@ -16,7 +16,7 @@ def state_of(instance: Instance, allocation: np.ndarray | None = None) -> tuple[
 
 
 def admitted(instance: Instance, *, with_interference: bool = True) -> tuple[Cell, State]:
-    """Each user in turn, while there is room, takes its best licensed subchannel: none refuses."""
+    """Play the admission round, in which each user takes its best licensed subchannel with room."""
     cell, state = state_of(instance)
     _admit(cell, state, with_interference)
     return cell, state
@@ -39,7 +39,7 @@ def _admit(cell: Cell, state: State, with_interference: bool) -> None:
 
 @core.inline
 def assignment_gain(cell: Cell, state: State, user: int, subchannel: int) -> float:
-    """The change in the objective if the user took an empty seat there, or ILLEGAL."""
+    """Return the change in the objective if the user took an empty seat there, or ILLEGAL."""
     if state.load[subchannel] == state.seats.shape[1]:
         return ILLEGAL
     return moves.move_gain(cell, state, Move(user, NOTHING, subchannel, NOBODY))
@@ -47,7 +47,7 @@ def assignment_gain(cell: Cell, state: State, user: int, subchannel: int) -> flo
 
 @core.inline
 def assignment_utility(cell: Cell, state: State, user: int, subchannel: int) -> float:
-    """The user's own rate in an empty seat there, less λ × the penalty that it starts to pay."""
+    """Return the user's rate in an empty seat there, less λ × the penalty that it starts to pay."""
     utility = rate_in_place_of(cell, state, user, subchannel, NOBODY)
     if subchannel >= cell.n_licensed and state.n_unlicensed[user] == 0:
         own_m = penalty.own_penalty_m(cell, state.n_unlicensed, user, NOBODY)

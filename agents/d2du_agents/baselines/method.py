@@ -1,4 +1,4 @@
-"""The path from which release 0.1 imported these names."""
+"""An older import path of these names, which keeps working."""
 
 from d2du_agents.method import Method, solver_rng
 

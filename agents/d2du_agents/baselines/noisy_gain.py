@@ -12,9 +12,9 @@ _Rate = Annotated[float, Field(ge=0, le=1e9)]
 
 class NoisyGain(SoftmaxMethod):
     start_temperature: _Rate = 0.35
-    """At the first turn, in bit/s/Hz."""
+    """The temperature at the first turn, in bit/s/Hz."""
     end_temperature: _Rate = 0.1
-    """At the last noisy turn. It falls in a straight line."""
+    """The temperature at the last noisy turn, to which it falls linearly."""
     pass_cost: _Rate = 4.0
     """On noisy turns, passing counts as a loss of this many bit/s/Hz."""
     settling_share: Annotated[float, Field(ge=0, le=1)] = 0.17

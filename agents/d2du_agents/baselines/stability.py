@@ -13,7 +13,11 @@ from d2du_env.core import NOBODY, TOLERANCE, Cell, Move, State, moves, penalty, 
 
 
 def blocking_pairs(instance: Instance, allocation: Any) -> list[Action]:
-    """Every approved swap, once, with `user` < `partner`. Empty when exchange-stable."""
+    """Return each swap between two users that all its players would approve.
+
+    The list is empty if the allocation is two-sided exchange-stable. Each swap appears once, as an
+    `Action` whose `user` has a lower number than its `partner`.
+    """
     allocation = core.feasible_allocation(instance, allocation, "the allocation")
     cell, state = matching.state_of(instance, allocation)
     swaps = []
@@ -28,7 +32,7 @@ def blocking_pairs(instance: Instance, allocation: Any) -> list[Action]:
 
 @core.kernel
 def next_approved_swap(cell: Cell, state: State, user: int, after: int) -> int:
-    """The user's first action past `after` that is an approved swap, or PASS."""
+    """Return the user's first action past `after` that is an approved swap, or PASS."""
     n_subchannels, n_seats = state.seats.shape
     for holding in range(state.n_held[user]):
         give = state.held[user, holding]

@@ -1,4 +1,4 @@
-"""A certified upper bound on the objective of a cell."""
+"""A certified upper bound on the objective of a drop."""
 
 from d2du_agents.exact.columns import CellTooLarge
 from d2du_agents.exact.search import Search
@@ -10,9 +10,14 @@ _SPLITS = 12  # a count, not a time, so that the machine's load cannot change th
 
 
 def upper_bound(instance: Instance, *, time_limit_s: float | None = None) -> float:
-    """A number that no feasible allocation's objective exceeds. Stopped early, it is looser.
+    """Return a number that the objective of no feasible allocation exceeds, at full power.
 
-    Raises `CellTooLarge`, a `ValueError`, if the cell is past a size limit.
+    Args:
+        instance: The drop.
+        time_limit_s: A limit on wall-clock time. A bound that it cuts short is valid, but looser.
+
+    Raises:
+        ValueError: The subclass `CellTooLarge`, if the drop is past a size limit.
     """
     search = Search(instance, time_limit_s)
     search.tighten(_SPLITS)

@@ -17,20 +17,29 @@ _SPLITS_BETWEEN_DIVES = 40
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class MilpResult:
-    """The best allocation found. The optimum lies between `objective` and `upper_bound`."""
+    """The result of `solve_milp`. The optimum lies between `objective` and `upper_bound`."""
 
-    allocation: np.ndarray = field(repr=False)  # [U, S] bool, feasible
+    allocation: np.ndarray = field(repr=False)
+    """The best feasible allocation found, as a boolean [U, S] array."""
     objective: float
+    """That allocation's objective."""
     upper_bound: float
-    proven_optimal: bool  # the two are within 1e-5 bit/s/Hz
+    """A number that no feasible allocation's objective exceeds."""
+    proven_optimal: bool
+    """Whether the objective is within 1e-5 bit/s/Hz of that bound."""
 
 
 def solve_milp(instance: Instance, *, time_limit_s: float | None = None) -> MilpResult:
-    """Search for the optimum, starting from what `anneal` finds.
+    """Search for the optimal allocation by branch and price, starting from what `anneal` finds.
 
-    With a time limit the search goes on until it has a proof or the time is up. Without one it
-    does a fixed amount of work, so that the machine's load cannot change the result.
-    Raises `CellTooLarge`, a `ValueError`, if the cell is past a size limit.
+    Args:
+        instance: The drop.
+        time_limit_s: With a limit, the search goes on until it has a proof or the time is up.
+            Without one it does a fixed amount of work, so that the machine's load cannot change the
+            result.
+
+    Raises:
+        ValueError: The subclass `CellTooLarge`, if the drop is past a size limit.
     """
     search = Search(instance, time_limit_s)
     search.consider(Anneal().solve(instance, seed=0))

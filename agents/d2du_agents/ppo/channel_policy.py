@@ -13,14 +13,15 @@ _VALUE_UNIT = 10.0  # bit/s/Hz: about one link's rate
 
 
 class ChannelPolicy(ActorCriticPair):
-    """A graph network for MaskablePPO on `observation="channel"`, with no look-ahead features.
+    """A graph neural network for MaskablePPO on `observation="channel"`, with no look-ahead.
 
-    Its `policy_kwargs` are
+    To try another architecture, subclass it and override `networks`. Pass the arguments below in
+    `policy_kwargs`.
 
-    hidden  the width of its layers
-    seats   `max_users_per_subchannel`; needed only where the spaces leave it open
-
-    To try another architecture, subclass it and write `networks`.
+    Args:
+        hidden: The width of its layers.
+        seats: The scenario's `max_users_per_subchannel`. It is needed only if it cannot be inferred
+            from the spaces.
     """
 
     def __init__(

@@ -23,11 +23,16 @@ from d2du_env.support import (
 def make_sb3_vec_env(
     num_envs: int, *, seed: int | None = None, env: str = "D2DU-v0", **arguments: Any
 ) -> VecEnv:
-    """`num_envs` cells for Stable-Baselines3, stepped in one compiled call if the id `env` can.
+    """Return `num_envs` environments as a Stable-Baselines3 `VecEnv`.
 
-    `arguments` are those of `gym.make_vec`, `shortlist` among them. Cell i is seeded with
-    `seed + i`, unless the model is given a seed of its own. With a multi-agent id each user of
-    each cell is a row, so that all users share one policy.
+    They are stepped in one compiled call if the id supports that. With a multi-agent id, each user
+    of each environment is one row of the `VecEnv`, so that all users share one policy.
+
+    Args:
+        num_envs: The number of environments.
+        seed: Environment i is seeded with `seed + i`, unless the model is given its own seed.
+        env: The environment's id.
+        **arguments: The arguments of `gym.make_vec`, such as `shortlist`.
     """
     vec_env: VecEnv
     spec, num_envs = spec_of(env), whole_number("num_envs", num_envs, 1)

@@ -50,31 +50,41 @@ def evaluate(
     scheduler: str | None = None,
     **settings: Any,
 ) -> pd.DataFrame:
-    """Compare methods and agents on the same cells. Returns a row per method and cell.
+    """Compare methods and agents on the same drops, and return a row for each method and drop.
 
-    methods          names from `METHODS`, perhaps with options: "go:iterations=10000", and your own
-                     `Method`s. By default the quicker ones, and the shipped agent without `runs`
-    env              one of D2DU's ids, or one that you registered around a multi-agent id.
-                     `settings` may hold the options of its report too
-    runs             folders from `d2du train`, or "shipped"
-    agents           {name: factory}, where `factory(env)` gives an object with SB3's `predict`;
-                     in place of a factory, that object, "module:factory" or the path of an SB3
-                     checkpoint. A list of those is one agent's training seeds
-    deterministic    agents take their likeliest actions; with False they sample
-    measures         {name: function of an episode's steps}, for a multi-agent id: your own columns
-    scenario, layout, instances, rounds and `settings` are as in `gym.make`
-    cells            how many: by default 20 from `split`, or all the instances
-    seed             for the methods' own random choices
-    sweep            {setting: values}: the comparison at each value
-    bound            also compute each cell's upper bound
-    trade_off_cells  cells for the report's figure of sum-rate against Wi-Fi area; 0 for none
-    power_control    "wmmse" adds a row for each method: its allocation under power control
-    time_limit_s     a method or an agent that takes longer on a cell has failed
-    out              a folder for the report; finished cells in it are kept unless `overwrite`
-    allow_pickle     load SB3 checkpoints, which can run any code
-    workers          local processes, None for one per core; or a dask `scheduler`'s address
+    A method or agent that fails gives a warning, and rows with an `error` and no numbers.
 
-    A failure gives a warning, and rows with an `error` and no numbers.
+    Args:
+        methods: Names of the problem's methods, with any options as in `"go:iterations=10000"`, or
+            your own `Method` objects. The default is the quicker methods, and the shipped agent
+            unless you give `runs`.
+        env: One of D2DU's ids, or an id that you registered around a multi-agent one.
+        runs: Folders that `train` wrote, or `"shipped"`.
+        agents: Your agents by name. Each is an object with Stable-Baselines3's `predict`, a
+            function that makes one from the environment, `"module:function"`, or the path of a
+            saved model. A list of those holds the training seeds of one agent.
+        deterministic: Whether agents take their likeliest actions. Otherwise they sample.
+        measures: Your own columns by name, for a multi-agent id. Each is a function of an episode's
+            steps.
+        scenario: The scenario, as in `gym.make`.
+        layout: Fixed positions, as in `gym.make`.
+        instances: Your own drops, in place of a scenario.
+        cells: The number of drops. The default is 20, or all of the instances.
+        split: Whether to play the `"test"` or the `"validation"` drops.
+        seed: The seed of the methods' own random choices. It does not choose the drops.
+        rounds: The most turns that each user has, in the allocation problem.
+        sweep: One setting's name and its values, at each of which the comparison is made.
+        bound: Whether to compute each drop's upper bound, in the allocation problem.
+        trade_off_cells: The number of drops for the report's figure of rate against the harm to
+            Wi-Fi. With 0, the figure is left out.
+        power_control: `"wmmse"` adds a row for each method's allocation under power control.
+        time_limit_s: A method or agent that takes longer on one drop has failed.
+        out: A folder for the report. Drops that are already finished in it are kept.
+        overwrite: Whether to replace the report in `out`, and not resume it.
+        allow_pickle: Whether to load saved Stable-Baselines3 models, which can run any code.
+        workers: The number of local processes, or None for one per core.
+        scheduler: The address of a dask scheduler, whose workers then play the drops.
+        **settings: The environment's settings, as in `gym.make`, and the options of its report.
     """
     shared = {"seed": seed, "rounds": rounds, "time_limit_s": time_limit_s}
     shared |= {"deterministic": deterministic}
@@ -111,9 +121,10 @@ def reproduce(
     workers: int | None = 1,
     scheduler: str | None = None,
 ) -> pd.DataFrame:
-    """Measure the points of the paper's figures and claims. Returns a row per point and cell.
+    """Measure the points of the paper's figures and claims, and return a row per point and drop.
 
-    The arguments are those of `evaluate`. `out` gets the figures, and the claims beside our values.
+    The arguments are those of `evaluate`. The folder `out` gets the figures, and the paper's claims
+    beside our values.
     """
     study = Reproduction(cells=Cells(cells, "test"), seed=seed)
     pool: dict[str, Any] = {"workers": workers, "scheduler": scheduler}

@@ -36,16 +36,20 @@ def train(
     scheduler: str | None = None,
     **settings: Any,
 ) -> Path:
-    """Train PPO as `d2du train` does, with checkpoints and curves. Returns the run's folder.
+    """Train PPO as `d2du train` does, with checkpoints and curves, and return the run's folder.
 
-    env        "D2DU-v0", the default, or a multi-agent id
-    out        a new folder; by default one in runs/
-    resume     go on with the run in `out`, or the latest in runs/, under its own settings
-    seeds      one agent is trained from each; by default 0. `seed` means the same
-    device     where torch runs, such as "cuda"
-    workers    local processes for the seeds, None for one per core; or a dask `scheduler`'s address
-    settings   the flags of `d2du train`, such as steps=100_000, scenario="small" or n_d2d=10.
-               `scenario`, `layout` and `instances` are objects or paths
+    Args:
+        env: `"D2DU-v0"`, which is the default, or a multi-agent id.
+        out: A new folder for the run. By default one is made in `runs/`.
+        resume: Whether to continue the run in `out`, or the latest in `runs/`, with its own
+            settings.
+        seeds: The training seeds, each of which gives one agent. The default is 0 alone, and `seed`
+            means the same.
+        device: Where torch runs, such as `"cuda"`.
+        workers: The number of local processes for the seeds, or None for one per core.
+        scheduler: The address of a dask scheduler, whose workers then train the seeds.
+        **settings: The flags of `d2du train`, such as `steps=100_000` or `n_d2d=10`. `scenario`,
+            `layout` and `instances` may be objects or paths.
     """
     seeds = settings.pop("seed", None) if seeds is None else seeds
     run = run_folder(out, resume)
