@@ -2,6 +2,7 @@
 # make test         ruff, mypy and every test; make test-all is the same
 # make test-quick   the same without the tests marked slow
 # make test-lowest  the tests, or TESTS, on the lowest versions that pyproject.toml allows
+# make docs         the manual as a site, in build/site
 # make bench        the speed of the environments and the methods
 # make results      every table and figure of the manual, or those of TOPICS
 
@@ -22,7 +23,7 @@ INSTALL = $(PY) -m pip install --constraint constraints.txt
 unexport PYTHONDONTWRITEBYTECODE
 $(VENV)/installed-base $(VENV)/installed-test: INSTALL += --no-compile
 
-.PHONY: run test test-quick test-all test-lowest bench results lint compile
+.PHONY: run test test-quick test-all test-lowest docs bench results lint compile
 
 run: $(VENV)/installed-run
 	$(PY) train.py --steps $(STEPS) --out $(RUN)
@@ -42,6 +43,9 @@ test-lowest: | $(LOWEST)/bin/pip
 	sed -n -e '' $(KEEP:%=-e '/^%==/p') constraints.txt >> $(LOWEST)/pins.txt
 	$(LOWEST)/bin/pip install --constraint $(LOWEST)/pins.txt ".[train,cluster,dev]"
 	$(LOWEST)/bin/pytest $(TESTS)
+
+docs: $(VENV)/installed-test
+	$(PY) -m sphinx --fail-on-warning --fresh-env --quiet docs build/site
 
 bench: $(VENV)/installed-bench
 	OMP_NUM_THREADS=1 $(PY) benchmarks/speed.py
