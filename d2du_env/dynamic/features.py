@@ -26,7 +26,7 @@ USER_FEATURES = (
     "transmission_subframe",
 )
 """What a user of `D2DU-Dynamic-v0` observes of itself, after the subchannels."""
-USER_FEATURES_V1 = (*USER_FEATURES, "user_index", "frame_counter", "margin", "feedback")
+USER_FEATURES_V1 = (*USER_FEATURES, "user_index", "frame_counter", "licensed_margin", "unlicensed_margin", "feedback")
 """What a user of `D2DU-Dynamic-v1` observes of itself, after the subchannels."""
 
 DB_UNIT = 20.0  # powers are in dB above the noise, divided by this
@@ -35,7 +35,7 @@ FEATURE_LIMIT = 10.0
 _IN_DECIBELS = ("gain", "interference", "mean_interference", "mean_gain", "base_station_gain")
 _BOUNDS = {  # the others lie between 0 and 1
     **dict.fromkeys(_IN_DECIBELS, (-FEATURE_LIMIT, FEATURE_LIMIT)),
-    **dict.fromkeys(("margin", "feedback"), (-1.0, 1.0)),
+    **dict.fromkeys(("licensed_margin", "unlicensed_margin", "feedback"), (-1.0, 1.0)),
     "wifi_price": (0.0, FEATURE_LIMIT),
 }
 

@@ -1,11 +1,13 @@
 """Link adaptation: each block's MCS comes from the delayed CSI, less a margin.
 
-    expected SINR = reported gain × power / reported mean interference / margin
+    expected SINR = reported gain × power / reported interference / margin
 
 The sender takes the fastest MCS that this supports, or else the slowest. The block is lost if its
-true SINR is under that MCS's threshold. An outer loop raises the margin by a step after a lost
-block, and lowers it by step × target / (1 - target) after an acknowledged one, so that the block
-error rate settles at the target. With an empty table, a link reaches Shannon's rate instead.
+true SINR is under that MCS's threshold. Each user has an outer loop for each band. It raises the
+margin by a step after a lost block, and lowers it by step × target / (1 - target) after an
+acknowledged one, so that the block error rate settles at the target.
+
+With an empty table of schemes, a link reaches Shannon's rate at its true SINR instead.
 """
 
 import math
@@ -21,7 +23,6 @@ from d2du_env.radio.mcs import NO_MCS, McsTable, cellular_table, highest_mcs
 
 MAX_MARGIN_DB = 20.0
 _LOG_PER_DB = math.log(10) / 10
-SMOOTH = True
 
 
 class Adaptation(NamedTuple):
@@ -31,8 +32,7 @@ class Adaptation(NamedTuple):
     threshold: np.ndarray  # [M] linear SINR
     step_up_db: float
     step_down_db: float
-    smooth: bool
-    margin_db: np.ndarray  # [U]
+    margin_db: np.ndarray  # [U, band], licensed first
     expected_sinr_db: np.ndarray  # [U, S] at full power, in the subframe about to be played
     mcs: np.ndarray  # [U] of the subframe played last, or NO_MCS
     feedback: np.ndarray  # [U] 1 if its block was acknowledged, -1 if lost, and 0 without one
@@ -50,8 +50,7 @@ def new_adaptation(config: WorldConfig) -> Adaptation:
         *table,
         step_up_db=step_db,
         step_down_db=step_db * target / (1 - target),
-        smooth=SMOOTH,
-        margin_db=np.zeros(n_users),
+        margin_db=np.zeros((n_users, 2)),
         expected_sinr_db=np.zeros((n_users, config.scenario.n_subchannels)),
         mcs=np.full(n_users, NO_MCS),
         feedback=np.zeros(n_users, dtype=np.int64),
@@ -85,7 +84,7 @@ def choose_schemes(adaptation: Adaptation, sent: Transmissions) -> None:
 
 
 @routine
-def acknowledge(adaptation: Adaptation, sent: Transmissions) -> None:
+def acknowledge(adaptation: Adaptation, n_licensed: int, sent: Transmissions) -> None:
     """Run the outer loop on the blocks of the subframe just played."""
     for user, subchannel in enumerate(sent.subchannel):
         adaptation.feedback[user] = 0
@@ -94,6 +93,7 @@ def acknowledge(adaptation: Adaptation, sent: Transmissions) -> None:
             adaptation.feedback[user] = -1 if is_lost else 1
             adaptation.blocks[0] += 1
             adaptation.blocks[1] += is_lost
-            margin_db = adaptation.margin_db[user]
+            band = int(subchannel >= n_licensed)
+            margin_db = adaptation.margin_db[user, band]
             margin_db += adaptation.step_up_db if is_lost else -adaptation.step_down_db
-            adaptation.margin_db[user] = min(max(margin_db, -MAX_MARGIN_DB), MAX_MARGIN_DB)
+            adaptation.margin_db[user, band] = min(max(margin_db, -MAX_MARGIN_DB), MAX_MARGIN_DB)

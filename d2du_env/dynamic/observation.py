@@ -100,16 +100,15 @@ def begin(
         features, reports.allowed[user] = reports.observations[user], span.allowed[row, user]
         for subchannel, shown in enumerate(features[:own_start].view(_SUBCHANNEL_DTYPE)):
             shown.gain = gain[user, subchannel]
-            shown.gain_correlation = span.gain_correlation[user, int(shown.unlicensed)]
+            band = int(subchannel >= radio.n_licensed)
+            shown.gain_correlation = span.gain_correlation[user, band]
             shown.interference = interference[user, subchannel]
             shown.mean_interference += newest_share * (shown.interference - shown.mean_interference)
             if sent.subchannel[user] != NOTHING:
                 shown.sent_last = sent.subchannel[user] == subchannel
             shown.allowed = subchannel < radio.n_licensed or span.allowed[row, user]
-            expected_db = DB_UNIT * (
-                shown.gain - (shown.mean_interference if adaptation.smooth else shown.interference)
-            )
-            adaptation.expected_sinr_db[user, subchannel] = expected_db - adaptation.margin_db[user]
+            reported_db, margin_db = DB_UNIT * (shown.gain - shown.interference), adaptation.margin_db[user, band]
+            adaptation.expected_sinr_db[user, subchannel] = reported_db - margin_db
         own = features[own_start:v1_start].view(_USER_DTYPE)[0]
         queued = queueing.queued_bits(queues, user) / radio.bits_per_unit
         waited = (queueing.oldest_age(queues, user) + 1) / queues.by_age.shape[1]
@@ -126,7 +125,8 @@ def begin(
             count = radio.n_lte if user < radio.n_lte else n_users - radio.n_lte
             added.user_index = (user if user < radio.n_lte else user - radio.n_lte) / count
             added.frame_counter = subframe % count / count
-            added.margin = adaptation.margin_db[user] / DB_UNIT
+            added.licensed_margin = adaptation.margin_db[user, 0] / DB_UNIT
+            added.unlicensed_margin = adaptation.margin_db[user, 1] / DB_UNIT
             added.feedback = adaptation.feedback[user]
 
 

@@ -58,7 +58,7 @@ def play(
     link_adaptation.choose_schemes(adaptation, sent)
     measure_interference(radio, span, subframe, sent)
     _pay_for_bits(radio, queues, adaptation, sent)
-    link_adaptation.acknowledge(adaptation, sent)
+    link_adaptation.acknowledge(adaptation, radio.n_licensed, sent)
     n_discs = _place_discs(radio, span.tx_xy_m[row], sent.subchannel, sent.radius_m, discs)
     total_m = _charge_penalty(radio, discs, n_discs, sent)
     _serve(queues, sent)

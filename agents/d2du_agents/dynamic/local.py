@@ -64,7 +64,8 @@ class SensingOptions(MultiAgentMethod):
             interference += self.smoothing * seen["mean_interference"]
             sinr_db = DB_UNIT * (gain - interference) + self.stickiness_db * seen["sent_last"]
             if config.adapts_links:
-                sinr = 10 ** ((sinr_db - DB_UNIT * seen["margin"] + levels_db) / 10)
+                margin = np.where(seen["unlicensed"], seen["unlicensed_margin"], seen["licensed_margin"])
+                sinr = 10 ** ((sinr_db - DB_UNIT * margin + levels_db) / 10)
                 rate = width * np.interp(sinr, schemes.threshold, schemes.efficiency, left=0)
             else:
                 rate = width * np.log2(1 + 10 ** ((sinr_db + levels_db) / 10))
@@ -89,3 +90,7 @@ class Sensing(SensingOptions, LocalMethod):
 
     def rule(self, simulator: Any, seed: int) -> Rule:
         return in_action_space(self._sensing_rule(simulator.config, seed), simulator.config)
+
+
+class SensingV1(Sensing):
+    pass

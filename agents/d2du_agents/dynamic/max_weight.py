@@ -8,7 +8,7 @@ starting from silence, until none can. Under link adaptation each user still cho
 The scheduler knows which that would be, and counts a block by its chance of being decoded.
 """
 
-from typing import Annotated, Literal, NamedTuple
+from typing import Annotated, Any, Literal, NamedTuple
 
 import numpy as np
 from pydantic import Field
@@ -74,7 +74,7 @@ class MaxWeight(MultiAgentMethod):
                 surplus_share=self.surplus_share,
                 price=self.penalty_share * radio.wifi_sensitivity,
                 adaptation=world.state.adaptation,
-                spread_db=self._spread_db(observations),
+                **self._allowances(named_features(observations)),
             )
             subchannels, levels = np.full(n_users, NOTHING), np.zeros(n_users, dtype=np.int64)
             schedule = _Schedule(
@@ -91,9 +91,14 @@ class MaxWeight(MultiAgentMethod):
 
         return in_action_space(choose, env.config)
 
-    def _spread_db(self, observations: np.ndarray) -> np.ndarray:
-        """Shannon's rate has no threshold to miss, so it needs none."""
-        return np.zeros(named_features(observations)["gain"].shape)
+    def _allowances(self, seen: dict[str, np.ndarray]) -> dict[str, Any]:
+        """The last two fields of the problem. Shannon's rate needs neither."""
+        return dict.fromkeys(("spread_db", "bonus"), np.zeros(seen["gain"].shape))
+
+    def _idle_options(self) -> dict[str, str]:
+        idle = {"exponent": "weigh is 'plain'"} if self.weigh == "plain" else {}
+        of_late_reports = ("margin_db", "spread_db", "wifi_spread_db") if self.oracle else ()
+        return idle | dict.fromkeys(of_late_reports, "the oracle knows the present channel")
 
     def _scale(self, queued_bits: np.ndarray, mean_bits: np.ndarray) -> np.ndarray | float:
         if self.weigh == "plain" or (self.weigh == "queue" and np.isinf(queued_bits).any()):
@@ -107,10 +112,18 @@ class MaxWeightV1(MaxWeight):
 
     spread_db: Annotated[float, Field(ge=0, le=30)] = 3.0
     """The scale of the logistic error expected in a reported SINR, once the report is useless."""
+    wifi_spread_db: Annotated[float, Field(ge=0, le=30)] = 2.0
+    """More such error on the unlicensed band, where another Wi-Fi station may send by now."""
+    stickiness: Annotated[float, Field(ge=0, le=100)] = 0.3
+    """Bits count this share more on the user's last subchannel, since reports then stay true."""
 
-    def _spread_db(self, observations: np.ndarray) -> np.ndarray:
-        correlation = named_features(observations)["gain_correlation"].astype(float)
-        return (0.0 if self.oracle else self.spread_db) * np.sqrt(1 - correlation)
+    def _allowances(self, seen: dict[str, np.ndarray]) -> dict[str, Any]:
+        spread_db = self.spread_db * np.sqrt(1 - seen["gain_correlation"].astype(float))
+        spread_db += self.wifi_spread_db * seen["unlicensed"]
+        return {
+            "spread_db": spread_db * (not self.oracle),
+            "bonus": self.stickiness * seen["sent_last"].astype(float),
+        }
 
 
 class _Problem(NamedTuple):
@@ -125,6 +138,7 @@ class _Problem(NamedTuple):
     price: float  # of a metre of penalty
     adaptation: Adaptation
     spread_db: np.ndarray  # [U, S] of the true SINR around the reported one
+    bonus: np.ndarray  # [U, S] share by which bits count more there
 
 
 class _Schedule(NamedTuple):
@@ -242,4 +256,5 @@ def _value(
         chance, sinr = 1 / (1 + (threshold / sinr) ** (_DB_PER_LOG / spread_db)), threshold
     bits = radio.symbols[subchannel] * efficiency(problem.adaptation, mcs, sinr)
     surplus = max(0.0, bits - problem.queued_bits[user])
-    return chance * problem.weight[user] * (bits - (1 - problem.surplus_share) * surplus)
+    weight = problem.weight[user] * (1 + problem.bonus[user, subchannel])
+    return chance * weight * (bits - (1 - problem.surplus_share) * surplus)

@@ -58,6 +58,12 @@ class RoundRobin(SensingOptions):
 
         return in_action_space(choose, config)
 
+    def _idle_options(self) -> dict[str, str]:
+        if self.sensing:
+            names = "pairs_per_unlicensed", "unlicensed_power_db"
+            return dict.fromkeys(names, "sensing chooses on the unlicensed band")
+        return dict.fromkeys(SensingOptions.model_fields, "it belongs to sensing=true")
+
     def _timetables(self, config: WorldConfig) -> tuple[np.ndarray, np.ndarray]:
         """The action of each LTE user and of each pair in subframe 0."""
         scenario, n_levels = config.scenario, len(config.dynamics.power_levels_db)
@@ -88,3 +94,7 @@ def _spread(turns: list[list[int]], n_users: int) -> np.ndarray:
         free = np.flatnonzero(timetable == 0)
         timetable[free[np.arange(len(actions)) * len(free) // len(actions)]] = actions
     return timetable
+
+
+class RoundRobinV1(RoundRobin):
+    pass

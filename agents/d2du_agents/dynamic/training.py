@@ -8,6 +8,8 @@ from d2du_agents.dynamic.recipe import DynamicRecipe
 from d2du_agents.multi_agent.training import SharedPolicyTraining
 from d2du_agents.problems import Problem
 
+_NOT_HONOURED = {"reward", "extra_features"}
+
 
 @dataclass(frozen=True, kw_only=True)
 class DynamicTraining(SharedPolicyTraining):
@@ -17,9 +19,13 @@ class DynamicTraining(SharedPolicyTraining):
     shown_totals = ("lte_delivered_share", "d2d_delivered_share", "mean_delay_ms", "mean_penalty_m")
 
     @classmethod
+    def cell_settings(cls, problem: Problem) -> list[str]:
+        return [name for name in super().cell_settings(problem) if name not in _NOT_HONOURED]
+
+    @classmethod
     def refuse_unused(cls, problem: Problem, settings: dict[str, Any]) -> None:
         super().refuse_unused(problem, settings)
-        for name in settings.keys() & {"reward", "extra_features"}:
+        for name in settings.keys() & _NOT_HONOURED:
             raise ValueError(
                 f"the learner of {problem.id} cannot honour {name}: it has a fixed network and "
                 "learns from the simulator's own action values. Train Stable-Baselines3 on "
