@@ -1,4 +1,9 @@
-"""The methods of `D2DU-Dynamic-v0`, in its default cell and in others, for docs/dynamic.md."""
+"""The methods of `D2DU-Dynamic-v1`, at its defaults and in other settings, for docs/dynamic.md.
+
+`dynamic_v0` measures the same tables for the earlier id.
+"""
+
+from typing import Any
 
 import gymnasium as gym
 import numpy as np
@@ -7,56 +12,134 @@ from PIL import Image
 
 import d2du_agents
 from d2du_agents.experiment.intervals import ratio
-from d2du_agents.problems import DYNAMIC
-from dynamic_tuning import sensing_for
+from d2du_agents.methods import configured
+from d2du_agents.problems import PROBLEMS
+from dynamic_tuning import retuned
 from results import Run, markdown, sample
 
-TABLES = ("dynamic-methods", "dynamic-settings", "dynamic-training", "readme-dynamic")
-ENV = "D2DU-Dynamic-v0"
-CELLS, OTHER_CELLS, TUNING_CELLS = 100, 12, 8
+TABLES = (
+    *("dynamic-methods", "dynamic-room", "dynamic-settings", "dynamic-training"),
+    "readme-dynamic",
+)
+ENV = "D2DU-Dynamic-v1"
+DROPS, ROOM_DROPS, OTHER_DROPS, TUNING_DROPS = 100, 60, 20, 8
 AGENT = "ppo-shipped"
-OTHERS = [
-    {},
-    *({"report_delay": delay} for delay in (0, 8, 16)),
-    *({"load": load} for load in (0.5, 1.5, 2)),
-    {"traffic": "full"},
-    *({"speed_mps": speed} for speed in (0, 15)),
-    {"n_lte": 2, "n_d2d": 8},
-    {"n_d2d": 32},
-    {"scenario": "paper"},
-    {"wifi_sensitivity": 0.5},
-    {"channel_model": "umi"},
-]
+LOCAL_RULES = {
+    "sensing": ("sensing", {}),
+    "round-robin": ("round-robin", {}),
+    "round-robin:sensing=true": ("round-robin", {"sensing": True}),
+}
 _README_ROWS = {
     "max-weight:oracle=true": "`max-weight`, central, with the present channel",
-    "max-weight": "`max-weight`, central, with late reports",
+    "max-weight": "`max-weight`, central, with delayed CSI",
     AGENT: "**`ppo`, the shipped agent**, local",
-    "sensing": "`sensing`, a tuned local rule",
+    "round-robin:sensing=true": "`round-robin` with sensing, the best local rule",
+    "round-robin": "`round-robin`, a timetable that reads no CSI",
     "random": "`random`",
 }
 
 
 def measure(run: Run) -> dict[str, str]:
     _draw_picture(run)
-    frame = run.evaluate("dynamic", None, CELLS, env=ENV)
-    agent, lte = sample(frame, AGENT), sample(frame, AGENT, "lte_delivered_share")
-    standing = (
-        f"The agent leads `sensing` by {_lead(agent, sample(frame, 'sensing'))}%, and reaches "
-        f"{ratio(100 * agent, sample(frame, 'max-weight')).text()}% of `max-weight`. Its training "
-        f"seeds earn {', '.join(f'{mean:.1f}' for mean in agent.mean(axis=1))}, and deliver "
-        f"{', '.join(f'{mean:.0%}' for mean in lte.mean(axis=1))} of LTE packets."
-    )
-    tables = (run.report_table("dynamic", name) for name in ("summary", "costs"))
+    frame = run.evaluate("dynamic-v1", None, DROPS, env=ENV)
+    tables = [run.report_table("dynamic-v1", name) for name in ("summary", "costs")]
     return {
-        "dynamic-methods": "\n\n".join([*tables, standing]),
-        "dynamic-settings": _other_settings(run),
+        "dynamic-methods": "\n\n".join([*tables, standing(frame)]),
+        "dynamic-room": _room(run),
+        "dynamic-settings": other_settings(run, ENV, high_sensitivity=0.1),
         "dynamic-training": _training(),
         "readme-dynamic": _headline(run, frame),
     }
 
 
-def _lead(ours: np.ndarray, theirs: np.ndarray) -> str:
+def other_rows(high_sensitivity: float) -> list[dict[str, Any]]:
+    return [
+        {},
+        *({"report_delay": delay} for delay in (0, 8, 16)),
+        *({"load": load} for load in (0.5, 1.5, 2)),
+        {"traffic": "full"},
+        *({"speed_mps": speed} for speed in (0, 15)),
+        {"n_lte": 2, "n_d2d": 8},
+        {"n_d2d": 32},
+        {"scenario": "paper"},
+        {"wifi_sensitivity": high_sensitivity},
+        {"channel_model": "umi"},
+    ]
+
+
+def standing(frame: pd.DataFrame) -> str:
+    agent, lte = sample(frame, AGENT), sample(frame, AGENT, "lte_delivered_share")
+    best = max(LOCAL_RULES, key=lambda name: sample(frame, name).mean())
+    return (
+        f"The agent's lead over the best local rule, `{best}`, is "
+        f"{_percent_more(agent, sample(frame, best))}%. It reaches "
+        f"{ratio(100 * agent, sample(frame, 'max-weight')).text()}% of `max-weight`. Its training "
+        f"seeds earn {', '.join(f'{mean:.1f}' for mean in agent.mean(axis=1))}, and deliver "
+        f"{', '.join(f'{mean:.0%}' for mean in lte.mean(axis=1))} of LTE packets."
+    )
+
+
+def other_settings(run: Run, env_id: str, high_sensitivity: float) -> str:
+    rows, n_drops = [], run.count(OTHER_DROPS)
+    for settings in other_rows(high_sensitivity):
+        options = {"env": env_id, "cells": n_drops, "split": run.split, **settings}
+        rules = []
+        for name, own in LOCAL_RULES.values():
+            default = configured(name, own, PROBLEMS[env_id])
+            tried = {default, retuned(default, env_id, run.count(TUNING_DROPS), **settings)}
+            played = (d2du_agents.evaluate([one], **options)["objective"] for one in tried)
+            rules.append(max(played, key=np.mean).to_numpy()[None])
+        # With an option, the untrained networks stay out.
+        frame = d2du_agents.evaluate(["max-weight"], runs=["shipped:temperature=0"], **options)
+        names = frame["method"].unique()
+        central, agent = (sample(frame, name) for name in names)
+        lte = sample(frame, names[-1], "lte_delivered_share").mean()
+        rows.append(
+            [
+                _in_words(settings),
+                *(f"{rewards.mean():.1f}" for rewards in (*rules, agent, central)),
+                _percent_more(agent, max(rules, key=np.mean)),
+                "" if np.isnan(lte) else f"{100 * lte:.0f}",
+            ]
+        )
+    header = ["Setting", "`sensing`", "`round-robin`", "with sensing", "`ppo`", "`max-weight`"]
+    caption = (
+        f"Reward per subframe over {n_drops} {run.split} drops. Each local rule shows the better "
+        "of its defaults and its retuned options. The lead is over the best of the three, with a "
+        "95% interval over drops and training seeds."
+    )
+    table = markdown([*header, "Lead of `ppo` (%)", "Its LTE delivered (%)"], rows)
+    return f"{table}\n\n{caption}"
+
+
+def _in_words(settings: dict[str, Any]) -> str:
+    return ", ".join(f"`{name}={value}`" for name, value in settings.items()) or "default"
+
+
+def _percent_more(ours: np.ndarray, theirs: np.ndarray) -> str:
     return ratio(100 * (ours - theirs), theirs).text()
+
+
+def _room(run: Run) -> str:
+    """What each difficulty costs the central scheduler."""
+    n_drops = run.count(ROOM_DROPS)
+
+    def rewards(method: str = "max-weight", **settings: Any) -> np.ndarray:
+        frame = d2du_agents.evaluate([method], env=ENV, cells=n_drops, split=run.split, **settings)
+        return frame["objective"].to_numpy()[None]
+
+    changes = {
+        "none": rewards(),
+        "no unlicensed band": rewards(n_unlicensed=0),
+        "CSI delayed by 16 ms, not 4": rewards(report_delay=16),
+        "the present channel, as an oracle": rewards("max-weight:oracle=true"),
+    }
+    rows = [
+        [change, f"{found.mean():.1f}", _percent_more(found, changes["none"]) * (change != "none")]
+        for change, found in changes.items()
+    ]
+    table = markdown(["Change", "Reward of `max-weight`", "Difference (%)"], rows)
+    return f"{table}\n\nMeans over {n_drops} {run.split} drops, with paired 95% intervals."
 
 
 def _headline(run: Run, frame: pd.DataFrame) -> str:
@@ -68,42 +151,13 @@ def _headline(run: Run, frame: pd.DataFrame) -> str:
         for name, reward, share, lte in shown.itertuples()
     ]
     header = ["Method", "Reward per subframe", "Of the offered load", "LTE packets delivered"]
-    return f"{markdown(header, rows)}\n\nMeans over {run.count(CELLS)} {run.split} cells."
-
-
-def _other_settings(run: Run) -> str:
-    rows, n_cells = [], run.count(OTHER_CELLS)
-    for settings in OTHERS:
-        frame = d2du_agents.evaluate(
-            ["sensing", sensing_for(run.count(TUNING_CELLS), **settings), "max-weight"],
-            runs=["shipped:temperature=0"],  # with an option, the untrained networks stay out
-            env=ENV,
-            cells=n_cells,
-            split=run.split,
-            **settings,
-        )
-        names = frame["method"].unique()
-        sensing, retuned, central, agent = (sample(frame, name) for name in names)
-        lte = sample(frame, names[-1], "lte_delivered_share").mean()
-        rows.append(
-            [
-                ", ".join(f"`{name}={value}`" for name, value in settings.items()) or "default",
-                *(f"{rewards.mean():.1f}" for rewards in (sensing, retuned, agent, central)),
-                _lead(agent, max(sensing, retuned, key=np.mean)),
-                "" if np.isnan(lte) else f"{100 * lte:.0f}",
-            ]
-        )
-    header = ["Setting", "`sensing`", "retuned", "`ppo`", "`max-weight`", "Lead of `ppo` (%)"]
-    caption = (
-        f"Reward per subframe over {n_cells} {run.split} cells. The lead is over the better "
-        "`sensing`, with a 95% interval over cells and training seeds."
-    )
-    return f"{markdown([*header, 'Its LTE delivered (%)'], rows)}\n\n{caption}"
+    return f"{markdown(header, rows)}\n\nMeans over {run.count(DROPS)} {run.split} drops."
 
 
 def _training() -> str:
-    curves = pd.concat(map(pd.read_csv, sorted(DYNAMIC.shipped.glob("seed-*/curves.csv"))))
-    points = curves.groupby(level=0).mean().iloc[[0, 1, 2, 4, 8, 12]]
+    files = sorted(PROBLEMS[ENV].shipped.glob("seed-*/curves.csv"))
+    means = pd.concat(map(pd.read_csv, files)).groupby(level=0).mean()
+    points = means.iloc[[0, 1, 2, len(means) // 2, -1]]
     columns = {
         "step": ",.0f",
         "training_s": ".0f",
@@ -112,13 +166,13 @@ def _training() -> str:
     }
     rows = [[f"{point[name]:{spec}}" for name, spec in columns.items()] for point in points.iloc]
     table = markdown(["Steps", "CPU time (s)", "Reward per subframe", "LTE delivered"], rows, 0)
-    caption = "Means over the shipped seeds, on validation cells, on one core of an AMD EPYC."
+    caption = "Means over the shipped seeds, on validation drops, on one core of an AMD EPYC."
     return f"{table}\n\n{caption}"
 
 
 def _draw_picture(run: Run) -> None:
     with gym.make(ENV, render_mode="rgb_array") as env:
         policy, (observation, _) = d2du_agents.make_policy("ppo", env), env.reset(seed=3)
-        for _ in range(43):
+        for _ in range(48):
             observation, *_ = env.step(policy.predict(observation)[0])
         Image.fromarray(env.render()).save(run.figures / "dynamic.png")

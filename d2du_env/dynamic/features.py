@@ -26,7 +26,14 @@ USER_FEATURES = (
     "transmission_subframe",
 )
 """What a user of `D2DU-Dynamic-v0` observes of itself, after the subchannels."""
-USER_FEATURES_V1 = (*USER_FEATURES, "user_index", "frame_counter", "licensed_margin", "unlicensed_margin", "feedback")
+USER_FEATURES_V1 = (
+    *USER_FEATURES,
+    "user_index",
+    "frame_counter",
+    "licensed_margin",
+    "unlicensed_margin",
+    "feedback",
+)
 """What a user of `D2DU-Dynamic-v1` observes of itself, after the subchannels."""
 
 DB_UNIT = 20.0  # powers are in dB above the noise, divided by this

@@ -107,7 +107,10 @@ def begin(
             if sent.subchannel[user] != NOTHING:
                 shown.sent_last = sent.subchannel[user] == subchannel
             shown.allowed = subchannel < radio.n_licensed or span.allowed[row, user]
-            reported_db, margin_db = DB_UNIT * (shown.gain - shown.interference), adaptation.margin_db[user, band]
+            reported_db, margin_db = (
+                DB_UNIT * (shown.gain - shown.interference),
+                adaptation.margin_db[user, band],
+            )
             adaptation.expected_sinr_db[user, subchannel] = reported_db - margin_db
         own = features[own_start:v1_start].view(_USER_DTYPE)[0]
         queued = queueing.queued_bits(queues, user) / radio.bits_per_unit

@@ -55,7 +55,7 @@ _PowerLevel = Annotated[float, Field(ge=-100, le=0)]
 
 
 class Dynamics(Settings):
-    """Power levels, movement, reports and traffic. A subframe is 1 ms."""
+    """The settings of power levels, mobility, CSI and traffic. A subframe is 1 ms."""
 
     subframes: Annotated[int, Field(ge=1, le=10**8)] = 200
     """Subframes in an episode."""
@@ -79,7 +79,7 @@ class Dynamics(Settings):
     report_delay: Annotated[int, Field(ge=0, le=1000)] = 4
     """Age in subframes of the gains and interference that a user observes."""
     report_noise_db: Annotated[float, Field(ge=0, le=30)] = 0.0
-    """Standard deviation of the error in each of those reports."""
+    """Standard deviation of the error in each of those measurements."""
     traffic: _Traffic = "poisson"
     """How packets arrive; full means full buffers. In Python, also a Traffic or an array."""
     packet_bits: Annotated[int, Field(ge=1, le=10**9)] = 800
@@ -131,11 +131,11 @@ class Dynamics(Settings):
 
 
 class DynamicsV1(Dynamics):
-    """`Dynamics` with link adaptation, continuous actions, and the loads that suit real rates."""
+    """The settings of `D2DU-Dynamic-v1`: those of `Dynamics`, link adaptation and the action."""
 
-    lte_packets_per_subframe: _Load = 0.3
+    lte_packets_per_subframe: _Load = 0.4
     """Mean arrivals at each LTE user. In Python or a file, also a list with one for each."""
-    d2d_packets_per_subframe: _Load = 0.6
+    d2d_packets_per_subframe: _Load = 0.7
     """Mean arrivals at each D2D transmitter. In Python or a file, also a list."""
     link_adaptation: Literal["reported", "ideal"] = "reported"
     """Choose each block's MCS from the delayed CSI, or reach Shannon's rate at the true SINR."""

@@ -78,6 +78,7 @@ class DynamicV1Simulator(DynamicSimulator):
 
     id = DYNAMIC_V1_ID
     groups: ClassVar = DynamicSimulator.groups | {"dynamics": DynamicsV1}
+    default_scenario = "offload"
     _pair_name = "pair"  # SuperSuit cannot parse a name such as d2d_0
 
 

@@ -70,14 +70,16 @@ class World(Episode):
         self.span = self.cell.span_at(self.subframe)
         _begin(self.radio, self.span, self.state)
 
-    def step_in_hindsight(self, actions: np.ndarray, weight: np.ndarray) -> np.ndarray:
+    def step_in_hindsight(
+        self, actions: np.ndarray, weight: np.ndarray, loss_cost: float = 0.0
+    ) -> np.ndarray:
         """Step, and return [U, actions]: what each would have earned, with users so weighted."""
         radio, adaptation = self.radio, self.state.adaptation
         adaptation = adaptation._replace(expected_sinr_db=adaptation.expected_sinr_db.copy())
         played = self.span.cellular, self.subframe, self.state.sent, adaptation, self.queued_bits
         self.step(actions)
         values = np.empty((len(actions), len(radio.noise_mw), len(radio.power_share)))
-        _fill_action_values(radio, *played, weight / radio.bits_per_unit, values)
+        _fill_action_values(radio, *played, weight / radio.bits_per_unit, loss_cost, values)
         return np.hstack([np.zeros((len(actions), 1)), values.reshape(len(actions), -1)])
 
     def user_rewards(self, kind: str) -> np.ndarray:

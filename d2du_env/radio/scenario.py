@@ -29,6 +29,11 @@ PRESETS: dict[str, dict[str, Any]] = {
     "paper": {},
     "large": {"n_lte": 20, "n_d2d": 44, "n_licensed": 20, "n_unlicensed": 40},
     "dense": {"n_lte": 4, "n_d2d": 16, "n_licensed": 4, "n_unlicensed": 4, "cell_radius_m": 250},
+    # The dense cell, short of licensed spectrum, and with a λ that 64-QAM's rates can pay.
+    "offload": {
+        **{"n_lte": 4, "n_d2d": 16, "n_licensed": 3, "n_unlicensed": 5, "cell_radius_m": 250},
+        "wifi_sensitivity": 0.02,
+    },
     # The floor area of TR 38.901's office. Its radii lie at -54 dBm, as the paper's do, and λ keeps
     # the price of entering the unlicensed band near the paper's.
     "indoor": {
@@ -111,7 +116,7 @@ class Scenario(Settings):
 
     @classmethod
     def preset(cls, name: str, **changes: Any) -> Self:
-        """Return the preset `small`, `paper`, `large`, `dense` or `indoor`, with any changes."""
+        """Return a preset, with any changes: small, paper, large, dense, offload or indoor."""
         return cls(**{**PRESETS[one_of("preset", name, PRESETS)], **changes})
 
     @property

@@ -5,6 +5,7 @@ import warnings
 import numpy as np
 
 from d2du_env import D2DUDynamicEnv
+from d2du_env.dynamic.simulator import DynamicV1Simulator
 
 TINY = {"n_lte": 2, "n_d2d": 3, "n_licensed": 2, "n_unlicensed": 2, "cell_radius_m": 100}
 
@@ -44,9 +45,13 @@ def odd_settings(seed):
 
 def started(seed=0, **settings):
     with warnings.catch_warnings():  # odd settings leave some others with nothing to do
-        warnings.filterwarnings("ignore", ".* does nothing in ")
+        warnings.filterwarnings("ignore", ".* does nothing")
         env = D2DUDynamicEnv(**settings)
     return env, *env.reset(seed=seed)
+
+
+def started_v1(seed=0, **settings):
+    return started(seed, simulator=DynamicV1Simulator, **settings)
 
 
 def any_actions(env, rng):

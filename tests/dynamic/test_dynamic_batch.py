@@ -21,10 +21,12 @@ CASES = [
     *(("D2DU-Dynamic-v0", odd_settings(seed)) for seed in range(6)),
     ("D2DU-Dynamic-v0", TINY | {"mobility": "waypoint", "speed_mps": [9, 90, 30, 0, 200]}),
     ("D2DU-Dynamic-v0", TINY | {"report_noise_db": 2, "speed_mps": 60, "traffic": "bursty"}),
+    *(("D2DU-Dynamic-v1", odd_settings(seed)) for seed in range(6, 9)),
+    ("D2DU-Dynamic-v1", TINY | {"action": "continuous"}),
 ]
 
 
-@pytest.mark.filterwarnings("ignore:.* does nothing in ")
+@pytest.mark.filterwarnings("ignore:.* does nothing")
 @pytest.mark.parametrize(("env_id", "settings"), CASES)
 def test_a_batch_and_its_copies_play_as_single_environments_do(env_id, settings):
     settings = settings | {"subframes": 17, "reward": "difference"}

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from d2du_env import D2DUDynamicEnv, Layout
+from d2du_env.dynamic.simulator import DynamicV1Simulator
 from d2du_env.envs.keywords import setting_names
 
 # A crowded little cell, so that every setting has something to act on in 40 subframes.
@@ -30,6 +31,8 @@ MODES = {
     "trace": {"mobility": TRACE},
     "waypoint": {"mobility": "waypoint"},
     "layout": {"layout": LAYOUT},
+    "ideal, as in v0": {"link_adaptation": "ideal"},
+    "no outer loop": {"outer_loop_step_db": 0},
     "csat": {"adaptation": "csat"},
     "no LTE users": {"n_lte": 0},
     "no pairs": {"n_d2d": 0},
@@ -58,7 +61,8 @@ CHANGES = {
     **{"speed_mps": 9, "report_delay": 1, "report_noise_db": 3, "traffic": "full"},
     **{"packet_bits": 300, "deadline_subframes": 2, "load": 2, "lte_weight": 7},
     **{"mobility": "waypoint", "trace_start_s": 0.5, "trace_spread_s": 0.5},
-    "trace_origin_xy_m": (3, 3),
+    **{"trace_origin_xy_m": (3, 3), "link_adaptation": "ideal", "mcs_gap_db": 6},
+    **{"target_bler": 0.3, "outer_loop_step_db": 2, "action": "continuous"},
     **{"lte_packets_per_subframe": 2, "d2d_packets_per_subframe": 0.2},
 }
 
@@ -67,12 +71,12 @@ def played(settings, seed):
     """What the users earned, all that they saw, and the warnings."""
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
-        env = D2DUDynamicEnv(**settings)
+        env = D2DUDynamicEnv(simulator=DynamicV1Simulator, **settings)
     env.reset(seed=seed)
-    rng, seen, truncated = np.random.default_rng(0), [], False
+    env.action_space.seed(0)
+    seen, truncated = [], False
     while not truncated:
-        actions = rng.integers(env.action_space.nvec)
-        observation, _, _, truncated, info = env.step(actions)
+        observation, _, _, truncated, info = env.step(env.action_space.sample())
         seen += [observation, env.episode.hidden_state()]
     earned = [value for value in info.values() if np.isscalar(value)]
     return earned, np.concatenate(seen).tobytes(), [str(one.message) for one in caught]
@@ -84,7 +88,7 @@ def test_a_setting_changes_the_episode_or_a_warning_names_it(mode):
     if mode == "layout":
         base = {name: value for name, value in base.items() if name not in COUNTS}
     before = [played(base, seed) for seed in range(6)]
-    for name in setting_names(type(D2DUDynamicEnv().simulator)):
+    for name in setting_names(DynamicV1Simulator):
         if name in MODES[mode]:
             continue
         changed = base | {name: CHANGES[name]}

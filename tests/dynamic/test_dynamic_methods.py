@@ -13,7 +13,7 @@ from dynamic_play import TINY, any_actions, odd_settings, started
 from d2du_agents import DYNAMIC_METHODS, Method, cell_seeds, make_policy, solve
 from d2du_env import D2DUDynamicEnv, Layout, generate, parallel_env
 
-LOCAL = [name for name in DYNAMIC_METHODS if name != "max-weight"]
+LOCAL = [name for name in DYNAMIC_METHODS if name not in ("max-weight", "round-robin")]
 
 
 def played(method, seed=0, options=None, **settings):
@@ -90,8 +90,8 @@ def test_max_weight_is_hurt_by_late_reports_and_its_oracle_is_not():
 
 def test_proportional_fairness_is_fairer_under_full_traffic():
     plain, fair = (
-        mean_of("max-weight", "fairness", {"weigh": weigh, "exponent": 1}, traffic="full")
-        for weigh in ("plain", "fair")
+        mean_of("max-weight", "fairness", options, traffic="full")
+        for options in ({"weigh": "plain"}, {"weigh": "fair", "exponent": 1})
     )
     assert fair > plain + 0.1
 

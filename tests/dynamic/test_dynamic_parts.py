@@ -158,7 +158,7 @@ def test_a_trace_that_does_not_fit_the_users_says_so(tmp_path):
         D2DUDynamicEnv(mobility=trace, n_lte=1, n_d2d=1)
     with pytest.warns(UserWarning, match="seconds 0 to 2, and 3 of the users"):
         D2DUDynamicEnv(mobility=trace, **THREE, subframes=2000)
-    with pytest.warns(UserWarning, match=r"speed_mps = 3\.0 does nothing .* follow walk\.csv"):
+    with pytest.warns(UserWarning, match=r"speed_mps = 3\.0 does nothing: .* follow walk\.csv"):
         D2DUDynamicEnv(mobility=trace, **THREE, speed_mps=3)
 
 

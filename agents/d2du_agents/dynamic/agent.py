@@ -16,11 +16,13 @@ class Ppo(SharedNetwork):
 
     def rule_of(self, network: Network, simulator: Any, seed: int) -> Rule:
         """Where the power levels are not those that it learned, it takes the nearest."""
-        config = simulator.config
+        config, trained_on = simulator.config, network.settings["env"]
+        if trained_on != simulator.id:
+            raise ValueError(f"the network was trained on {trained_on}, not {simulator.id}")
         learned_db = np.array(network.settings["cells"]["dynamics"]["power_levels_db"])
         first = 1 + len(config.dynamics.power_levels_db) * np.arange(config.scenario.n_subchannels)
         actions = np.append(0, first[:, None] + nearest_levels(config, learned_db))
-        fixed = networks.constants(config.scenario.n_licensed, config.scenario.n_unlicensed)
+        fixed = networks.constants_for(config)
         rng = np.random.default_rng(seed)
 
         def choose(observations: np.ndarray) -> np.ndarray:

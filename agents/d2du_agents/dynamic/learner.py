@@ -1,8 +1,9 @@
-"""Stable-Baselines3's PPO on the network that the users share.
+"""Counterfactual PPO: the learner of the network that the users share.
 
 A user's reward depends so much on the others' choices that one sampled action says little. The
-simulator knows what each of its actions would have earned, so PPO's clipped objective is averaged
-over them all, and needs no critic.
+simulator estimates what each of its actions would have earned in the subframe, so PPO's clipped
+objective is averaged over them all, and there is no critic and no discounting. Stable-Baselines3
+collects the rollouts, but the update is this module's own.
 """
 
 import warnings
@@ -20,7 +21,7 @@ from stable_baselines3.common.vec_env import VecEnv
 from torch import nn
 
 from d2du_agents.dynamic import network
-from d2du_agents.dynamic.recipe import DynamicRecipe
+from d2du_agents.dynamic.recipe import DynamicRecipe, DynamicV1Recipe
 from d2du_agents.ppo.learner import Learner, arrays_of
 from d2du_agents.ppo.user_rows import UserRows
 from d2du_agents.seeds import TRAINING_SEEDS
@@ -36,11 +37,12 @@ class _Network(BaseFeaturesExtractor):
 
     def __init__(self, observation_space: Any, config: WorldConfig, hidden: int) -> None:
         super().__init__(observation_space, features_dim=config.n_actions)
-        shapes = network.layer_shapes(hidden, len(config.dynamics.power_levels_db))
+        env_id = simulator_for(config).id
+        shapes = network.layer_shapes(env_id, hidden, len(config.dynamics.power_levels_db))
         self.layers = nn.ModuleDict({name: nn.Linear(*shape) for name, shape in shapes.items()})
         for name in ("send", "silence"):  # so that every action starts about as likely
             self.layers.get_parameter(f"{name}.weight").data *= 0.1
-        self._fixed = network.constants(config.scenario.n_licensed, config.scenario.n_unlicensed)
+        self._fixed = network.constants_for(config)
 
     def forward(self, observations: torch.Tensor) -> torch.Tensor:
         fixed = network.Constants(*map(observations.new_tensor, self._fixed))
@@ -61,28 +63,50 @@ class _Policy(ActorCriticPolicy):
 
 
 class _Rollout(UserRows):
-    """It keeps the value of every action in every step, and stops before its episodes end."""
+    """It keeps the value of every action in every step, and stops before its episodes end.
 
-    def __init__(self, configs: Sequence[WorldConfig], recipe: DynamicRecipe) -> None:
+    `timetable_price` is charged for sending against the network's timetable, in bit/s/Hz.
+    """
+
+    def __init__(
+        self, configs: Sequence[WorldConfig], recipe: DynamicRecipe, timetable_price: float
+    ) -> None:
         with warnings.catch_warnings():  # the run's own environment has given them once
             warnings.simplefilter("ignore", UserWarning)
             cells = [D2DUDynamicEnv(simulator=simulator_for(one), **vars(one)) for one in configs]
         super().__init__(cells)
         priority = recipe.lte_priority
         weights = [one.per_user(priority * one.dynamics.lte_weight, 1.0) for one in configs]
-        self._weight, self._urgency_share = np.concatenate(weights), recipe.urgency_share
+        self._weight, self._recipe = np.concatenate(weights), recipe
+        self._timetable_price, self._fixed = timetable_price, network.constants_for(configs[0])
+        self._loss_cost = recipe.lost_block_cost if isinstance(recipe, DynamicV1Recipe) else 0.0
         self.action_values: list[np.ndarray] = []
 
     def step_wait(self) -> Any:
-        worlds = [cell.world for cell in self.cells]
-        urgency = named_features(np.concatenate([one.observations for one in worlds]))["urgency"]
-        weight = self._weight * (1 - self._urgency_share * (1 - urgency.ravel()))
-        played = zip(worlds, self._rows, strict=True)
-        values = [one.step_in_hindsight(self._actions[own], weight[own]) for one, own in played]
-        self.action_values.append(np.concatenate(values, dtype=np.float32))
-        rewards = self.action_values[-1][np.arange(self.num_envs), self._actions]
+        worlds, recipe = [cell.world for cell in self.cells], self._recipe
+        before = np.concatenate([one.observations for one in worlds])
+        urgency = named_features(before)["urgency"].ravel()
+        weight = self._weight * (1 - recipe.urgency_share * (1 - urgency))
+        by_cell = [
+            world.step_in_hindsight(self._actions[own], weight[own], self._loss_cost)
+            for world, own in zip(worlds, self._rows, strict=True)
+        ]
+        values = np.concatenate(by_cell, dtype=np.float32)
+        if self._timetable_price:
+            charge = self._timetable_price * self._weight[:, None] * self._breaks_timetable(before)
+            values[:, 1:] -= charge.repeat(len(worlds[0].radio.power_share), axis=1)
+        self.action_values.append(values)
+        rewards = values[np.arange(self.num_envs), self._actions]
         observations = np.concatenate([one.observations for one in worlds])
         return observations, rewards, np.zeros(self.num_envs, dtype=bool), []
+
+    def _breaks_timetable(self, observations: np.ndarray) -> np.ndarray:
+        """[users, S]: a pair on a reserved subchannel, or an LTE user that sends out of turn."""
+        seen = named_features(observations)
+        out_of_turn = 1 - network.own_turns(self._fixed, observations)[..., 0] - seen["unlicensed"]
+        return np.where(seen["is_lte"], out_of_turn, self._fixed.is_reserved.T) * (
+            seen["queue"] > 0
+        )
 
 
 class _AllActionsPpo(PPO):
@@ -117,9 +141,14 @@ class _AllActionsPpo(PPO):
 class DynamicLearner(Learner):
     """`cells` holds the fields of a WorldConfig."""
 
+    _timetable_price = 0.0
+
     def learn(self, rollout: int, steps_done: int) -> tuple[int, dict[str, float]]:
         recipe = self._recipe
         share = recipe.final_entropy_share ** (steps_done / recipe.steps)
+        if isinstance(recipe, DynamicV1Recipe):
+            left = max(0, 1 - steps_done / (recipe.timetable_share * recipe.steps))
+            self._timetable_price = left * recipe.timetable_price
         self.model.ent_coef = share * recipe.entropy_bonus
         return super().learn(rollout, steps_done)
 
@@ -143,7 +172,9 @@ class DynamicLearner(Learner):
             )
         given = replace(given, dynamics=given.dynamics.replace(subframes=recipe.rollout_subframes))
         varies = rng.random(recipe.rollout_cells) < recipe.mix * _VARIED_SHARE
-        rows = _Rollout([_varied(given, rng) if one else given for one in varies], recipe)
+        rows = _Rollout(
+            [_varied(given, rng) if one else given for one in varies], recipe, self._timetable_price
+        )
         rows.seed(int(rng.integers(TRAINING_SEEDS.start, TRAINING_SEEDS.stop - rows.num_envs)))
         return rows, recipe.rollout_subframes
 
@@ -168,4 +199,6 @@ def _varied(config: WorldConfig, rng: np.random.Generator) -> WorldConfig:
         speed_mps=np.multiply(dynamics.speed_mps, times(0.3, 8)),
         report_delay=round(dynamics.report_delay * times(0.2, 4)),
     )
+    if config.is_v1 and rng.random() < 0.1:
+        dynamics = dynamics.replace(traffic="full")
     return replace(config, scenario=scenario, dynamics=dynamics)

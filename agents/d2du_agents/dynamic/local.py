@@ -6,6 +6,7 @@ import numpy as np
 from pydantic import Field
 
 from d2du_agents.dynamic.actions import best_actions, in_action_space
+from d2du_agents.dynamic.defaults import with_defaults
 from d2du_agents.multi_agent.method import LocalMethod, MultiAgentMethod, Rule
 from d2du_env import named_features
 from d2du_env.dynamic.core import DB_UNIT, RATE_UNIT, WorldConfig, new_adaptation, radio_of
@@ -47,12 +48,12 @@ class SensingOptions(MultiAgentMethod):
     power_price: float = 0.88
     """Charged for each 10 dB of power above the lowest level."""
 
-    def _sensing_rule(self, config: WorldConfig, seed: int, first_subchannel: int = 0) -> Rule:
-        """It chooses discrete actions, on the subchannels from `first_subchannel` on."""
+    def _sensing_rule(self, config: WorldConfig, seed: int, first_open: np.ndarray) -> Rule:
+        """It chooses discrete actions, and each user's from its subchannel `first_open` on."""
         radio, levels_db = radio_of(config), np.array(config.dynamics.power_levels_db)
         rng, width = np.random.default_rng(seed), radio.symbols[:, None] / radio.bits_per_unit
         power_cost = self.power_price * (levels_db - levels_db.min()) / 10
-        is_open = np.c_[: config.scenario.n_subchannels] >= first_subchannel
+        is_open = np.c_[: config.scenario.n_subchannels] >= first_open[:, None, None]
         schemes = new_adaptation(config)
 
         def choose(observations: np.ndarray) -> np.ndarray:
@@ -64,7 +65,9 @@ class SensingOptions(MultiAgentMethod):
             interference += self.smoothing * seen["mean_interference"]
             sinr_db = DB_UNIT * (gain - interference) + self.stickiness_db * seen["sent_last"]
             if config.adapts_links:
-                margin = np.where(seen["unlicensed"], seen["unlicensed_margin"], seen["licensed_margin"])
+                margin = np.where(
+                    seen["unlicensed"], seen["unlicensed_margin"], seen["licensed_margin"]
+                )
                 sinr = 10 ** ((sinr_db - DB_UNIT * margin + levels_db) / 10)
                 rate = width * np.interp(sinr, schemes.threshold, schemes.efficiency, left=0)
             else:
@@ -76,7 +79,8 @@ class SensingOptions(MultiAgentMethod):
             value -= self.penalty_share * penalty + power_cost
             value += self.dither * rng.standard_normal(gain.shape)
             threshold = np.where(is_lte, self.lte_threshold, self.d2d_threshold)
-            value = np.where(seen["allowed"] * is_open, value, -np.inf)
+            may_send = seen["allowed"] * np.resize(is_open, seen["allowed"].shape)
+            value = np.where(may_send, value, -np.inf)
             return best_actions(threshold.ravel(), value)
 
         return choose
@@ -89,8 +93,17 @@ class Sensing(SensingOptions, LocalMethod):
     """
 
     def rule(self, simulator: Any, seed: int) -> Rule:
-        return in_action_space(self._sensing_rule(simulator.config, seed), simulator.config)
+        config = simulator.config
+        return in_action_space(self._sensing_rule(config, seed, np.zeros(1)), config)
 
 
+@with_defaults(
+    d2d_threshold=1.0,
+    lte_threshold=15.0,
+    smoothing=1.0,
+    surplus_share=0.6,
+    dither=0.1,
+    power_price=0.0,
+)
 class SensingV1(Sensing):
-    pass
+    """It has the defaults for `D2DU-Dynamic-v1`."""

@@ -14,6 +14,7 @@ import numpy as np
 from pydantic import Field
 
 from d2du_agents.dynamic.actions import in_action_space
+from d2du_agents.dynamic.defaults import with_defaults
 from d2du_agents.multi_agent.method import MultiAgentMethod, Rule
 from d2du_env import D2DUDynamicEnv, named_features
 from d2du_env.core import NOTHING, inline, kernel, routine
@@ -92,12 +93,13 @@ class MaxWeight(MultiAgentMethod):
         return in_action_space(choose, env.config)
 
     def _allowances(self, seen: dict[str, np.ndarray]) -> dict[str, Any]:
-        """The last two fields of the problem. Shannon's rate needs neither."""
-        return dict.fromkeys(("spread_db", "bonus"), np.zeros(seen["gain"].shape))
+        """The last three fields of the problem. Shannon's rate needs none of them."""
+        nothing = np.zeros(seen["gain"].shape)
+        return {"spread_db": nothing, "bonus": nothing, "loss_cost": 0.0}
 
     def _idle_options(self) -> dict[str, str]:
         idle = {"exponent": "weigh is 'plain'"} if self.weigh == "plain" else {}
-        of_late_reports = ("margin_db", "spread_db", "wifi_spread_db") if self.oracle else ()
+        of_late_reports = ("margin_db", "spread_db", "lost_block_cost") if self.oracle else ()
         return idle | dict.fromkeys(of_late_reports, "the oracle knows the present channel")
 
     def _scale(self, queued_bits: np.ndarray, mean_bits: np.ndarray) -> np.ndarray | float:
@@ -107,21 +109,22 @@ class MaxWeight(MultiAgentMethod):
         return scale / (scale.mean() or 1.0)
 
 
+@with_defaults(exponent=0.3, margin_db=0.0, penalty_share=1.0)
 class MaxWeightV1(MaxWeight):
     """It has the defaults for `D2DU-Dynamic-v1`, and allows for the error in delayed CSI."""
 
-    spread_db: Annotated[float, Field(ge=0, le=30)] = 3.0
+    spread_db: Annotated[float, Field(ge=0, le=30)] = 9.0
     """The scale of the logistic error expected in a reported SINR, once the report is useless."""
-    wifi_spread_db: Annotated[float, Field(ge=0, le=30)] = 2.0
-    """More such error on the unlicensed band, where another Wi-Fi station may send by now."""
-    stickiness: Annotated[float, Field(ge=0, le=100)] = 0.3
+    lost_block_cost: Annotated[float, Field(ge=0, le=100)] = 3.0
+    """Charged for a lost block, in bit/s/Hz, since the outer loop then slows the next ones."""
+    stickiness: Annotated[float, Field(ge=0, le=100)] = 0.1
     """Bits count this share more on the user's last subchannel, since reports then stay true."""
 
     def _allowances(self, seen: dict[str, np.ndarray]) -> dict[str, Any]:
         spread_db = self.spread_db * np.sqrt(1 - seen["gain_correlation"].astype(float))
-        spread_db += self.wifi_spread_db * seen["unlicensed"]
         return {
             "spread_db": spread_db * (not self.oracle),
+            "loss_cost": self.lost_block_cost,
             "bonus": self.stickiness * seen["sent_last"].astype(float),
         }
 
@@ -139,6 +142,7 @@ class _Problem(NamedTuple):
     adaptation: Adaptation
     spread_db: np.ndarray  # [U, S] of the true SINR around the reported one
     bonus: np.ndarray  # [U, S] share by which bits count more there
+    loss_cost: float  # of a lost block, in bit/s/Hz
 
 
 class _Schedule(NamedTuple):
@@ -257,4 +261,5 @@ def _value(
     bits = radio.symbols[subchannel] * efficiency(problem.adaptation, mcs, sinr)
     surplus = max(0.0, bits - problem.queued_bits[user])
     weight = problem.weight[user] * (1 + problem.bonus[user, subchannel])
-    return chance * weight * (bits - (1 - problem.surplus_share) * surplus)
+    loss_bits = (1 - chance) * problem.loss_cost * radio.symbols[subchannel]
+    return weight * (chance * (bits - (1 - problem.surplus_share) * surplus) - loss_bits)

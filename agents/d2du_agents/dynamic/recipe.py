@@ -1,9 +1,10 @@
-"""The settings of a training run on the dynamic environment."""
+"""The hyperparameters of counterfactual PPO."""
 
 from typing import Annotated, ClassVar
 
 from pydantic import Field
 
+from d2du_agents.dynamic.defaults import with_defaults
 from d2du_env.support import Settings
 
 _Share = Annotated[float, Field(ge=0, le=1)]
@@ -48,3 +49,15 @@ class DynamicRecipe(Settings):
     """Cells behind each point of the validation curves."""
     checkpoint_steps: Annotated[int, Field(ge=1)] = 1_000_000
     """Steps between checkpoints, each a point of the curves. A short run gets about ten."""
+
+
+@with_defaults(lte_priority=1.2, entropy_bonus=0.2)
+class DynamicV1Recipe(DynamicRecipe):
+    """The hyperparameters for `D2DU-Dynamic-v1`."""
+
+    lost_block_cost: Annotated[float, Field(ge=0, le=100)] = 0.7
+    """Charged in training for a lost block, in bit/s/Hz, since it raises the sender's margin."""
+    timetable_price: Annotated[float, Field(ge=0, le=100)] = 3.0
+    """Charged at the start for sending against the LTE users' timetable, in bit/s/Hz."""
+    timetable_share: Annotated[float, Field(gt=0, le=1)] = 0.3
+    """That price falls in a straight line, and is 0 after this share of the steps."""

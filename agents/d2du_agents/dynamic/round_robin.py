@@ -6,6 +6,7 @@ import numpy as np
 from pydantic import Field
 
 from d2du_agents.dynamic.actions import in_action_space, nearest_levels
+from d2du_agents.dynamic.defaults import with_defaults
 from d2du_agents.dynamic.local import SensingOptions
 from d2du_agents.multi_agent.method import Rule
 from d2du_env import named_features
@@ -15,6 +16,16 @@ _Sharing = Annotated[int, Field(ge=0, le=1000)]
 _Power = Annotated[float, Field(ge=-100, le=0)]
 
 
+@with_defaults(
+    d2d_threshold=1.0,
+    lte_threshold=15.0,
+    smoothing=0.85,
+    stickiness_db=0.0,
+    surplus_share=0.05,
+    penalty_share=0.7,
+    dither=0.0,
+    power_price=0.9,
+)
 class RoundRobin(SensingOptions):
     """The LTE users take turns on some licensed subchannels, and the pairs on all the others.
 
@@ -25,16 +36,19 @@ class RoundRobin(SensingOptions):
     is_central: ClassVar[bool] = False
 
     sensing: bool = False
-    """Between its turns on the licensed band, a user follows `sensing` on the unlicensed one."""
+    """Only the LTE users take turns. The pairs follow `sensing` on the other subchannels, and so do
+    the LTE users on the unlicensed ones between their turns."""
+    pair_turns: bool = False
+    """With `sensing`, the pairs keep their turns on the licensed band, and sense on the other."""
     lte_share: Annotated[float, Field(ge=0, le=1)] = 0.25
     """Share of the licensed subchannels that the LTE users have to themselves; at least one."""
     pairs_per_licensed: _Sharing = 1
     """Pairs that send at once on each of the other licensed subchannels."""
-    pairs_per_unlicensed: _Sharing = 2
+    pairs_per_unlicensed: _Sharing = 3
     """Likewise on each unlicensed subchannel, without `sensing`."""
     licensed_power_db: _Power = 0.0
     """A pair takes the power level nearest to this on the licensed band."""
-    unlicensed_power_db: _Power = -6.0
+    unlicensed_power_db: _Power = -12.0
     """Likewise on the unlicensed band, without `sensing`."""
     turn_subframes: Annotated[int, Field(ge=1, le=10**8)] = 1
     """The pairs move on by one place in their timetable after this many subframes."""
@@ -43,7 +57,9 @@ class RoundRobin(SensingOptions):
         config, scenario = env.config, env.config.scenario
         lte, pairs = self._timetables(config)
         n_levels = len(config.dynamics.power_levels_db)
-        between_turns = self._sensing_rule(config, seed, scenario.n_licensed)
+        first_of_pairs = scenario.n_licensed if self.pair_turns else np.count_nonzero(lte)
+        first_open = config.per_user(scenario.n_licensed, first_of_pairs)
+        between_turns = self._sensing_rule(config, seed, first_open)
 
         def choose(observations: np.ndarray) -> np.ndarray:
             now = env.episode.subframe
@@ -59,10 +75,13 @@ class RoundRobin(SensingOptions):
         return in_action_space(choose, config)
 
     def _idle_options(self) -> dict[str, str]:
-        if self.sensing:
-            names = "pairs_per_unlicensed", "unlicensed_power_db"
-            return dict.fromkeys(names, "sensing chooses on the unlicensed band")
-        return dict.fromkeys(SensingOptions.model_fields, "it belongs to sensing=true")
+        if not self.sensing:
+            names = ["pair_turns", *SensingOptions.model_fields]
+            return dict.fromkeys(names, "it belongs to sensing=true")
+        names = ["pairs_per_unlicensed", "unlicensed_power_db"]
+        if not self.pair_turns:
+            names += ["pairs_per_licensed", "licensed_power_db", "turn_subframes"]
+        return dict.fromkeys(names, "the pairs follow sensing there")
 
     def _timetables(self, config: WorldConfig) -> tuple[np.ndarray, np.ndarray]:
         """The action of each LTE user and of each pair in subframe 0."""
@@ -77,7 +96,9 @@ class RoundRobin(SensingOptions):
             range(min(n_reserved, n_licensed - 1), n_licensed),
             range(n_licensed, scenario.n_subchannels),
         )
-        sharing = self.pairs_per_licensed, 0 if self.sensing else self.pairs_per_unlicensed
+        sharing = self.pairs_per_licensed, self.pairs_per_unlicensed
+        if self.sensing:
+            sharing = self.pairs_per_licensed * self.pair_turns, 0
         turns: list[list[int]] = [[], []]
         for place in range(max(sharing)):  # every subchannel gets a pair before any gets two
             for own, band, level, most in zip(turns, bands, levels, sharing, strict=True):
@@ -96,5 +117,18 @@ def _spread(turns: list[list[int]], n_users: int) -> np.ndarray:
     return timetable
 
 
+@with_defaults(
+    lte_share=0.5,
+    pairs_per_licensed=6,
+    pairs_per_unlicensed=2,
+    unlicensed_power_db=0.0,
+    turn_subframes=50,
+    d2d_threshold=2.0,
+    lte_threshold=100.0,
+    smoothing=1.0,
+    surplus_share=0.25,
+    penalty_share=1.3,
+    power_price=0.0,
+)
 class RoundRobinV1(RoundRobin):
-    pass
+    """It has the defaults for `D2DU-Dynamic-v1`, where long turns keep delayed CSI true."""

@@ -1,4 +1,4 @@
-"""`D2DU-Dynamic-v0`: what each method delivers, how soon, and at what cost in energy and Wi-Fi."""
+"""The dynamic ids: what each method delivers, how soon, and at what cost in energy and Wi-Fi."""
 
 from dataclasses import dataclass
 from typing import Any, ClassVar
@@ -20,6 +20,7 @@ _SHARE = Measure("objective", "Of offered load (%)", over="offered_load", scale=
 _LTE = Measure("lte_delivered_share", "LTE delivered (%)", **_PERCENT)
 _D2D = Measure("d2d_delivered_share", "D2D delivered (%)", **_PERCENT)
 _DELAY = Measure("mean_delay_ms", "Delay (ms)", ".2f")
+_BLER = Measure("block_error_rate", "BLER (%)", **_PERCENT)
 _WORST_KEPT = Measure("wifi_kept_worst", "Worst tenth kept (%)", scale=100)
 _COSTS = (
     Measure("energy_mj", "Energy (mJ)"),
@@ -31,8 +32,8 @@ _COSTS = (
 _METHOD_NOTES = (
     "Positions, movement, fading, arrivals and Wi-Fi activity depend on the cell's seed alone, so "
     "every method meets the same draws.",
-    "random, sensing and ppo choose each user's action from that user's observation. max-weight "
-    "is central: it hears every link's late report, or the present channel as an oracle, and sees "
+    "round-robin is a timetable that reads no CSI. With sensing=true only the LTE users keep to "
+    "it. max-weight is given every link's delayed CSI, or the present channel as an oracle, and "
     "every queue.",
     "The offered load is the weighted bits that arrived, so no method can earn more. Packets that "
     "still wait at the episode's end count as not delivered.",
@@ -46,10 +47,14 @@ class DynamicStudy(MultiAgentStudy):
         *("objective", "share_of_offered_load", *_OF_PACKETS, _LTE.name, _D2D.name),
         *(*_OF_ANY_TRAFFIC, *HARMS, "illegal_actions", "cpu_s"),
     )
-    default_methods = ("random", "sensing", "max-weight", "max-weight:oracle=true")
+    default_methods = (
+        *("random", "sensing", "round-robin", "round-robin:sensing=true"),
+        *("max-weight", "max-weight:oracle=true"),
+    )
     objective = _REWARD
     swept_measures: ClassVar = {"share": _SHARE, "lte": _LTE, "delay": _DELAY}
     method_notes = _METHOD_NOTES
+    more_means: ClassVar[tuple[Measure, ...]] = ()  # in the first table
 
     def derived(self, result: Result, case: Case) -> Result:
         derived: Result = {}
@@ -71,7 +76,7 @@ class DynamicStudy(MultiAgentStudy):
             "throughput against no cellular use of the band, of all stations and of the tenth "
             "that keep least."
         )
-        columns = with_intervals(_REWARD, _SHARE, _LTE, _D2D) | means(_DELAY)
+        columns = with_intervals(_REWARD, _SHARE, _LTE, _D2D) | means(_DELAY, *self.more_means)
         return [
             self.summary_table(results, delivery, columns),
             rows_table("costs", costs, results.rows, means(*_COSTS)),
@@ -80,15 +85,41 @@ class DynamicStudy(MultiAgentStudy):
     def lead(self, case: Case) -> str:
         config = self.cells.simulator(case).config
         scenario, dynamics = config.scenario, config.dynamics
-        traffic = (
-            f"Traffic is {dynamics.traffic}, with {dynamics.lte_packets_per_subframe} packets a "
-            f"subframe for an LTE user and {dynamics.d2d_packets_per_subframe} for a pair, times "
-            f"a load of {dynamics.load}"
-        )
         return (
             f"{self.cells}. LTE users: {scenario.n_lte}. D2D pairs: {scenario.n_d2d}. Subchannels: "
             f"{scenario.n_licensed} licensed, {scenario.n_unlicensed} unlicensed. An episode"
-            f"{case.where} is {dynamics.subframes} subframes at {dynamics.speed_mps} m/s, with "
-            f"CSI delayed by {dynamics.report_delay} ms and λ = {scenario.wifi_sensitivity:g}. "
-            f"{'Queues are always full' if dynamics.traffic == 'full' else traffic}."
+            f"{case.where} is {dynamics.subframes} subframes, with CSI delayed by "
+            f"{dynamics.report_delay} ms and λ = {scenario.wifi_sensitivity:g}. "
+            f"{_parts_in_words(self.cells.simulator(case))}"
         )
+
+
+@dataclass(frozen=True, kw_only=True)
+class DynamicV1Study(DynamicStudy):
+    kind = "evaluate dynamic v1"
+    measures = (*DynamicStudy.measures, _BLER.name)  # type: ignore[assignment]
+    more_means = (_BLER,)
+
+    def lead(self, case: Case) -> str:
+        if self.cells.simulator(case).config.adapts_links:
+            return f"{super().lead(case)} Each block's MCS is chosen from the delayed CSI."
+        return f"{super().lead(case)} Every link reaches Shannon's rate at its true SINR."
+
+
+def _parts_in_words(simulator: Any) -> str:
+    config, idle = simulator.config, simulator.idle_settings()
+    dynamics, n_lte = config.dynamics, config.scenario.n_lte
+    mobility = f"Mobility is {dynamics.mobility}"
+    if "speed_mps" not in idle:
+        mobility += f", at {_span(config.speed_mps)} m/s"
+    traffic = f"Traffic is {dynamics.traffic}"
+    if "load" not in idle:
+        kinds = {"an LTE user": config.mean_packets[:n_lte], "a pair": config.mean_packets[n_lte:]}
+        rates = [f"{_span(own)} for {kind}" for kind, own in kinds.items() if len(own)]
+        traffic += f", with a mean of packets in a subframe of {' and '.join(rates)}"
+    return f"{mobility}. {'Queues are always full' if dynamics.traffic == 'full' else traffic}."
+
+
+def _span(values: Any) -> str:
+    least, most = values.min(), values.max()
+    return f"{least:g}" if least == most else f"{least:g} to {most:g}"

@@ -1,10 +1,10 @@
-"""Training on `D2DU-Dynamic-v0`, whose learner has a training signal of its own."""
+"""Training on the dynamic ids, whose learner has a training signal of its own."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 from d2du_agents.dynamic.network import save_network
-from d2du_agents.dynamic.recipe import DynamicRecipe
+from d2du_agents.dynamic.recipe import DynamicRecipe, DynamicV1Recipe
 from d2du_agents.multi_agent.training import SharedPolicyTraining
 from d2du_agents.problems import Problem
 
@@ -15,7 +15,7 @@ _NOT_HONOURED = {"reward", "extra_features"}
 class DynamicTraining(SharedPolicyTraining):
     recipe_class = DynamicRecipe
     save_network = staticmethod(save_network)
-    baseline_methods = ("random", "sensing", "max-weight")
+    baseline_methods: ClassVar[tuple[str, ...]] = ("random", "sensing", "max-weight")
     shown_totals = ("lte_delivered_share", "d2d_delivered_share", "mean_delay_ms", "mean_penalty_m")
 
     @classmethod
@@ -36,3 +36,17 @@ class DynamicTraining(SharedPolicyTraining):
         from d2du_agents.dynamic.learner import DynamicLearner
 
         return DynamicLearner(self.recipe, dict(vars(self.env.config)), seed, self.device)
+
+
+@dataclass(frozen=True, kw_only=True)
+class DynamicV1Training(DynamicTraining):
+    recipe_class = DynamicV1Recipe
+    baseline_methods = ("random", "round-robin", "sensing", "max-weight")
+
+    def __post_init__(self) -> None:
+        if self.env.config.is_continuous:
+            raise ValueError(
+                f"the learner of {self.problem.id} cannot honour action = 'continuous': it values "
+                "each discrete action. Train Stable-Baselines3's SAC on "
+                f"make_sb3_vec_env(env={self.problem.id!r}, action='continuous') in its place"
+            )
