@@ -31,6 +31,12 @@ def _verdicts(subject: Row, rows: list[Row], objective: Measure) -> Iterator[str
     rivals = [row for row in signs if row.kind != "untrained"]
     # Told in full, unless a sweep would repeat that at every value.
     classical = [row for row in rivals if signs[row] < 0 and row.kind == "classical" and not where]
+    clauses = {
+        verb: [row for row in rivals if signs[row] == sign and row not in classical]
+        for verb, sign in (("beats", 1), ("loses to", -1), ("is not clearly different from", 0))
+    }
+    if said := [f"{verb} {_listed(rows)}" for verb, rows in clauses.items() if rows]:
+        yield f"{subject.name}{where} {'; it '.join(said)}."
     for other in classical:
         lead = intervals.difference(objective(other), ours).text(objective.spec)
         wins = intervals.win_rates(objective(other), ours)[0]
@@ -40,12 +46,6 @@ def _verdicts(subject: Row, rows: list[Row], objective: Measure) -> Iterator[str
             f"The classical method {other.name} beats {subject.name} by {lead}. "
             f"It wins {100 * wins:.3g}% of cells{takes * bool(np.isfinite(times_s).all())}."
         )
-    clauses = {
-        verb: [row for row in rivals if signs[row] == sign and row not in classical]
-        for verb, sign in (("beats", 1), ("loses to", -1), ("is not clearly different from", 0))
-    }
-    if said := [f"{verb} {_listed(rows)}" for verb, rows in clauses.items() if rows]:
-        yield f"{subject.name}{where} {'; it '.join(said)}."
     for other in signs:
         if other.kind == "untrained" and other.name == f"{subject.name} untrained":
             change = intervals.difference(ours, objective(other)).text(f"+{objective.spec}")
