@@ -7,6 +7,7 @@ import gymnasium as gym
 
 import d2du_agents
 import d2du_env
+from d2du_agents.problems import PROBLEMS
 
 CELL = d2du_env.generate("small", 0)
 
@@ -25,16 +26,23 @@ def environments():
     play_a_step(gym.make("D2DU-Shortlist-v0", scenario="small", ranking="priced"))
 
 
-def methods():
+def allocation_methods():
     for method in d2du_agents.METHODS:
         d2du_env.score(CELL, d2du_agents.solve(method, CELL))
     d2du_agents.control_power(CELL, d2du_agents.solve("greedy", CELL), "wmmse")
-    env = gym.make("D2DU-Dynamic-v0")
-    observation, _ = env.reset(seed=0)
-    for method in d2du_agents.DYNAMIC_METHODS:
-        env.step(d2du_agents.make_policy(method, env).predict(observation)[0])
+
+
+def multi_agent_methods():
+    for problem in PROBLEMS.values():
+        if problem.is_multi_agent:
+            env = gym.make(gym.spec(problem.id))
+            observation, _ = env.reset(seed=0)
+            for method in problem.methods:
+                if method != "ppo":  # it runs in NumPy, and a problem may ship no weights
+                    env.step(d2du_agents.make_policy(method, env).predict(observation)[0])
 
 
 if __name__ == "__main__":
     environments()
-    methods()
+    allocation_methods()
+    multi_agent_methods()
