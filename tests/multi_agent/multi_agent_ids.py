@@ -4,6 +4,7 @@ import gymnasium as gym
 import numpy as np
 import pytest
 
+from d2du_agents.methods import configured
 from d2du_agents.problems import PROBLEMS
 
 IDS = [name for name, problem in PROBLEMS.items() if problem.is_multi_agent]
@@ -18,6 +19,11 @@ def brief(env_id, **settings):
 
 def make(env_id, **settings):
     return gym.make(env_id, **brief(env_id, **settings))
+
+
+def needed_by(env_id, method):
+    """The settings without which a method cannot play."""
+    return getattr(configured(method, {}, PROBLEMS[env_id]), "needed_settings", dict)()
 
 
 def some_actions(env_id):

@@ -4,7 +4,7 @@ import random
 
 import numpy as np
 import pytest
-from multi_agent_ids import IDS, brief, every_id, make
+from multi_agent_ids import IDS, brief, every_id, make, needed_by
 
 from d2du_agents import make_policy
 from d2du_agents.problems import PROBLEMS
@@ -22,8 +22,9 @@ def shuffled(mapping, rng):
 def test_shuffling_every_dict_and_list_leaves_the_episode_alone(
     env_id, method, mask_in_observation
 ):
-    single = make(env_id)
-    zoo = parallel_env(env=env_id, mask_in_observation=mask_in_observation, **brief(env_id))
+    settings = brief(env_id, **needed_by(env_id, method))
+    single = make(env_id, **settings)
+    zoo = parallel_env(env=env_id, mask_in_observation=mask_in_observation, **settings)
     names, rng = list(zoo.possible_agents), random.Random(0)
     joint_policy, policy = make_policy(method, single), make_policy(method, zoo)
     rng.shuffle(zoo.possible_agents)

@@ -5,7 +5,7 @@ import copy
 import gymnasium as gym
 import numpy as np
 import pytest
-from multi_agent_ids import N_STEPS, brief, every_id, make, some_actions
+from multi_agent_ids import N_STEPS, brief, every_id, make, needed_by, some_actions
 
 from d2du_agents import make_policy, make_sb3_vec_env
 from d2du_agents.problems import PROBLEMS
@@ -87,7 +87,7 @@ def test_the_shipped_methods_ignore_extra_features(env_id):
     for method in PROBLEMS[env_id].methods:
         chosen = []
         for parts in ({}, {"extra_features": freshness}):
-            env = make(env_id, traffic="bursty", **parts)
+            env = make(env_id, traffic="bursty", **needed_by(env_id, method), **parts)
             policy, (observation, _) = make_policy(method, env), env.reset(seed=0)
             for _ in range(3):
                 chosen.append(policy.predict(observation)[0])

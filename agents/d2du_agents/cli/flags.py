@@ -113,7 +113,8 @@ class CellFlags:
     """Which cells to use. The default scenario is paper."""
 
     scenario: Annotated[str | None, shown_as("PRESET|FILE")] = None
-    """A preset's name, or a TOML file of any settings. Flags override it."""
+    """A preset, or a TOML file of any settings. Flags override it. The presets are small, paper,
+    large, dense, offload and indoor, or for coexistence hall and 3gpp-indoor."""
     layout: Annotated[Path | None, shown_as("FILE")] = None
     """A CSV or .xlsx file of device positions, over which channels are drawn."""
     instances: Annotated[Path | None, shown_as("PATH")] = None
