@@ -7,6 +7,7 @@ import gymnasium as gym
 
 import d2du_agents
 import d2du_env
+from d2du_agents.methods import configured
 from d2du_agents.problems import PROBLEMS
 
 CELL = d2du_env.generate("small", 0)
@@ -34,12 +35,13 @@ def allocation_methods():
 
 def multi_agent_methods():
     for problem in PROBLEMS.values():
-        if problem.is_multi_agent:
-            env = gym.make(gym.spec(problem.id))
-            observation, _ = env.reset(seed=0)
-            for method in problem.methods:
-                if method != "ppo":  # it runs in NumPy, and a problem may ship no weights
-                    env.step(d2du_agents.make_policy(method, env).predict(observation)[0])
+        for name in problem.methods if problem.is_multi_agent else ():
+            if name != "ppo":  # it runs in NumPy, and a problem may ship no weights
+                method = configured(name, {}, problem)
+                settings = getattr(method, "needed_settings", dict)()
+                env = gym.make(gym.spec(problem.id), **settings)
+                observation, _ = env.reset(seed=0)
+                env.step(method.policy(env, 0).predict(observation)[0])
 
 
 if __name__ == "__main__":

@@ -91,7 +91,9 @@ def test_a_mean_leaves_out_the_cells_where_it_is_undefined(tmp_path):
     measures = {"rare": lambda steps: 7.0 if steps.xy_m[0, 0, 0] > 0 else np.nan}
     frame = evaluate(["random"], measures=measures, out=tmp_path, **SMALL)
     assert 0 < frame["rare"].isna().sum() < 5
-    assert "| random | 7 (7 to 7) |" in (tmp_path / "tables/own-measures.md").read_text("utf-8")
+    assert "| random | 7.000 (7.000 to 7.000) |" in (tmp_path / "tables/own-measures.md").read_text(
+        "utf-8"
+    )
 
 
 def test_a_list_is_one_agents_training_seeds_and_it_comes_first(report):

@@ -168,7 +168,8 @@ class MultiAgentStudy(Study):
 
     def sections(self, results: Results, figures: Figures) -> dict[str, list[Any]]:
         """Figures and further tables, by the title of their section."""
-        own = {f"own-{number}": one for number, one in enumerate(self._users_measures(), 1)}
+        fitted = [measure.fitted_to(results.rows) for measure in self._users_measures()]
+        own = {f"own-{number}": measure for number, measure in enumerate(fitted, 1)}
         swept = {"reward": self.objective, **self.swept_measures, **own}
         return {
             "Results": figures.quality(self.objective),
@@ -193,12 +194,12 @@ class MultiAgentStudy(Study):
         return ("objective", *numbers, "illegal_actions", "cpu_s")
 
     def _users_measures(self) -> list[Measure]:
-        measures = [Measure(name, name, ".4g") for name in self.own_measures]
+        measures = [Measure(name, name) for name in self.own_measures]
         has_own_reward = callable(self.cells.env.parts.reward)
-        return measures + [Measure("own_reward", "Own reward per step", ".4g")] * has_own_reward
+        return measures + [Measure("own_reward", "Own reward per step")] * has_own_reward
 
     def _own_table(self, results: Results) -> Table:
-        measures = self._users_measures()
+        measures = [measure.fitted_to(results.rows) for measure in self._users_measures()]
         caption = "Your own measures: means over the episodes, with 95% bootstrap intervals."
         rows = results.rows if measures else []
         return rows_table("own-measures", caption, rows, with_intervals(*measures))

@@ -1,5 +1,6 @@
 """Tables of means and of paired differences, for any measures."""
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import combinations, product
@@ -42,6 +43,13 @@ class Measure:
             return intervals.ratio(values, row[self.over].mean(axis=0)).within(*self.limits)
         values = where_defined(values)
         return intervals.mean(values).within(*self.limits) if values.size else None
+
+    def fitted_to(self, rows: Sequence[Row]) -> "Measure":
+        """With the decimals that give the largest value four digits, for a unit we do not know."""
+        largest = max((np.nanmax(abs(self(row)), initial=0) for row in rows), default=0)
+        if not 1e-4 <= largest < 1e9:
+            return replace(self, spec=".4g")
+        return replace(self, spec=f".{max(0, 3 - math.floor(math.log10(largest)))}f")
 
     def with_interval(self, row: Row) -> str:
         estimate = self.estimate(row)
