@@ -9,7 +9,6 @@ from d2du_env.envs.idle import warn_of_idle, warn_of_idle_in_allocation
 from d2du_env.envs.keywords import VIEW_KEYWORDS, keyword_names, refuse_unused, simulator_class
 from d2du_env.envs.multi_agent import (
     MultiAgentEnv,
-    has_view_by_user,
     infos_by_user,
     joined_space,
     make_unwrapped,

@@ -187,14 +187,17 @@ def register_simulator(
 def spec_of(env_id: str) -> EnvSpec:
     """As `gym.make` finds it, so "module:Id" imports the module first."""
     module, _, name = str(env_id).rpartition(":")
-    if module:
-        importlib.import_module(module)
+    try:
+        if module:
+            importlib.import_module(module)
+    except ImportError as error:
+        raise ValueError(f"cannot import the module of {env_id!r}: {error}") from error
     if name not in gym.registry:
         one_of("environment", name, [known for known in gym.registry if known.startswith("D2DU")])
     return gym.registry[name]
 
 
-def has_view_by_user(spec: EnvSpec) -> bool:
+def _has_view_by_user(spec: EnvSpec) -> bool:
     """Gymnasium's wrappers act on all users at once, so an id that may have some has none."""
     create = _entry_point(spec)
     is_ours = isinstance(create, type) and issubclass(create, MultiAgentEnv)
@@ -203,7 +206,7 @@ def has_view_by_user(spec: EnvSpec) -> bool:
 
 def make_unwrapped(spec: EnvSpec, **settings: Any) -> MultiAgentEnv:
     """For the views that serve each user apart."""
-    if not has_view_by_user(spec):
+    if not _has_view_by_user(spec):
         ids = [name for name, one in gym.registry.items() if "simulator" in one.kwargs]
         raise ValueError(
             f"{spec.id} has no view by user; choose from: {', '.join(ids)}. An id of your own has "

@@ -1,5 +1,7 @@
 """What a report gives a paper: own measures and ids, training seeds, users' results and CDFs."""
 
+import sys
+
 import gymnasium as gym
 import numpy as np
 import pandas as pd
@@ -7,6 +9,7 @@ import pytest
 from multi_agent_ids import brief, every_id, make
 
 from d2du_agents import evaluate, make_policy, train
+from d2du_agents.cli.main import main
 from d2du_env import Bursty
 from drawing import axes_of, figures_kept, points_of
 
@@ -212,6 +215,20 @@ def test_our_methods_are_not_fed_observations_that_a_wrapper_has_changed(own_ids
         own = evaluate(["sensing"], env="Normalized-v0", cells=2)
     ours = evaluate(["sensing"], env=ID, cells=2, **brief(ID, load=2))
     assert own["objective"].tolist() == ours["objective"].tolist()
+
+
+def test_the_command_imports_the_module_of_an_id(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(sys, "path", sys.path.copy())
+    (tmp_path / "my_ids.py").write_text(
+        f"import gymnasium as gym\ngym.register('Mine-v0', lambda **given: gym.make('{ID}', **given))"
+    )
+    flags = ["--methods", "random", "--cells", "1", "--subframes", "2", "--workers", "2"]
+    assert main(["evaluate", "--env", "my_ids:Mine-v0", *flags, "--out", "report"]) == 0
+    del gym.registry["Mine-v0"]
+    assert "Mine-v0" in (tmp_path / "report/index.html").read_text("utf-8")
+    assert main(["evaluate", "--env", "my_idz:Mine-v0"]) == 2
+    assert "No module named 'my_idz'" in capsys.readouterr().err
 
 
 def test_a_learner_that_cannot_honour_a_part_refuses_it(tmp_path):

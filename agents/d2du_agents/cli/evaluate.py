@@ -147,6 +147,8 @@ def _flags_of(problem: Problem) -> type[_ComparisonFlags]:
 
 def main(arguments: Sequence[str]) -> int:
     env = named_env(arguments)
+    if ":" in env:  # an installed command, unlike `python`, looks for no module in this folder
+        sys.path.append(str(Path.cwd()))
     problem = problem_posed_by(spec_of(env))
     refuse_unused_flags(problem, arguments)
     flags = parse(_flags_of(problem), "evaluate", arguments)

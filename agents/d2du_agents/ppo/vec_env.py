@@ -10,9 +10,9 @@ from gymnasium.vector import AutoresetMode
 from stable_baselines3.common.vec_env import DummyVecEnv, VecEnv
 
 from d2du_agents.ppo.user_rows import UserRows
+from d2du_agents.problems import PROBLEMS
 from d2du_env.support import (
     NativeVectorEnv,
-    has_view_by_user,
     make_unwrapped,
     own_entry,
     spec_of,
@@ -36,7 +36,7 @@ def make_sb3_vec_env(
     """
     vec_env: VecEnv
     spec, num_envs = spec_of(env), whole_number("num_envs", num_envs, 1)
-    if has_view_by_user(spec):
+    if spec.id in PROBLEMS and PROBLEMS[spec.id].is_multi_agent:
         vec_env = UserRows.of(num_envs, make_unwrapped(spec, **arguments))
     elif spec.vector_entry_point is None:
         vec_env = DummyVecEnv([partial(gym.make, env, **arguments)] * num_envs)
