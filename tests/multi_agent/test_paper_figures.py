@@ -221,7 +221,8 @@ def test_the_command_imports_the_module_of_an_id(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(sys, "path", sys.path.copy())
     (tmp_path / "my_ids.py").write_text(
-        f"import gymnasium as gym\ngym.register('Mine-v0', lambda **given: gym.make('{ID}', **given))"
+        "import gymnasium as gym\n"
+        f"gym.register('Mine-v0', lambda **given: gym.make('{ID}', **given))"
     )
     flags = ["--methods", "random", "--cells", "1", "--subframes", "2", "--workers", "2"]
     assert main(["evaluate", "--env", "my_ids:Mine-v0", *flags, "--out", "report"]) == 0
