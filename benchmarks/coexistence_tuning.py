@@ -5,6 +5,7 @@ Usage: python benchmarks/coexistence_tuning.py METHOD [GENERATIONS]
 
 import sys
 from collections.abc import Sequence
+from functools import cache
 from itertools import product
 from typing import Any
 
@@ -21,24 +22,25 @@ from d2du_agents.multi_agent.method import LocalMethod, MultiAgentMethod, mean_t
 ENV = "D2DU-Coexistence-v0"
 GRID_CELLS, GENERATION_CELLS, POPULATION, ELITE = 32, 12, 32, 8
 _LEVELS_DB, _THRESHOLDS_DBM = (0, -8, -16), (-82, -72)
+_RETUNED = ("silence_value", "threshold_price", "duty_price", "power_price", "licensed_price")
 GRIDS: dict[str, tuple[MultiAgentMethod, dict[str, Sequence[Any]]]] = {
     "licensed": (Licensed(), {"level_db": _LEVELS_DB}),
     "blind": (
         Blind(),
         {
-            "licensed_share": (0, 0.1, 0.17, 0.33),
-            "licensed_level_db": (-8, -16),
+            "silent_share": (0, 0.1, 0.25),
+            "licensed_share": (0, 0.1, 0.25),
             "threshold_dbm": _THRESHOLDS_DBM,
             "level_db": (0, -8),
         },
     ),
-    "lbt": (StandardLbt(), {"margin": (0, 0.1, 0.3), "move_chance": (0.03, 0.1, 0.3)}),
+    "lbt": (StandardLbt(), {"margin": (0.1, 0.3, 0.5), "move_chance": (0.03, 0.1, 0.3)}),
     "duty-cycle": (
         PapersProtocol(),
         {
-            "selection": ("cell", "pair"),
-            "duty_cycle": (0, 0.1, 0.3),
-            "threshold_dbm": (-82, -72, -62),
+            "selection": ("cell", "pair", "home"),
+            "duty_cycle": (0, 0.2, 0.4),
+            "threshold_dbm": (-82, -72),
             "level_db": (0, -8),
         },
     ),
@@ -88,6 +90,17 @@ def tuned_lbt(generations: int, spread: float = 0.5, **settings: Any) -> TunedLb
         mean += min(1, 3 * (1 - generation / generations)) * deviation * (weights @ elite)
         deviation *= np.exp(0.1 * (weights @ elite**2 - 1))
     return method(mean)
+
+
+def tuned_lbt_for(n_cells: int, **settings: Any) -> TunedLbt:
+    """From its defaults, each of its weightiest options in turn takes its best multiple."""
+    seeds = cell_seeds("validation", n_cells)
+    reward = cache(lambda method: mean_reward(method, seeds, **settings))
+    best = TunedLbt()
+    for name in _RETUNED:
+        tried = [best.replace(**{name: getattr(best, name) * factor}) for factor in (0.5, 1.5)]
+        best = max([best, *tried], key=reward)
+    return best
 
 
 def main(name: str, generations: str = "60") -> None:

@@ -35,9 +35,9 @@ def measure(run: Run) -> dict[str, str]:
         ]
     header = ["Channel", "Power", *(f"`{name}`" for name in METHODS), "Links silenced (%)", "Order"]
     caption = (
-        f"Mean objective in bit/s/Hz over {run.count(CELLS)} {run.split} cells, with the gain of "
-        "power control in brackets. In the order, < means that the 95% interval of the paired "
-        "difference excludes zero, and ≈ that it does not."
+        f"Mean objective in bit/s/Hz over the first {run.count(CELLS)} {run.split} drops, with "
+        "the gain of power control in brackets. In the order, < means that the 95% interval of "
+        "the paired difference excludes zero, and ≈ that it does not."
     )
     return {"channel-models": f"{markdown(header, rows, 2)}\n\n{caption}"}
 

@@ -16,7 +16,8 @@ MEASURED = (
     "interference",
 )
 """Of a channel in the last step. The observation also holds the running mean of each."""
-CHANNEL_FEATURES = (*MEASURED, *(f"mean_{name}" for name in MEASURED), "sensed", "is_used")
+SENSED = (*MEASURED, *(f"mean_{name}" for name in MEASURED), "sensed")
+CHANNEL_FEATURES = (*SENSED, "is_used", "is_home")
 PAIR_FEATURES = (
     "licensed_gain",
     "unlicensed_gain",

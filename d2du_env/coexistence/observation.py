@@ -56,6 +56,8 @@ def first_observations(
     ]:
         decibels = 10 * np.log10(np.maximum(ratio, 1e-30))
         shown[name][:, 0] = np.clip(decibels / DB_UNIT, -FEATURE_LIMIT, FEATURE_LIMIT)
+    if hall.n_channels:
+        shown["is_home"][pairs, hall.home_channels()] = 1
     shown["wifi_price"][:] = min(math.log2(1 + hall.wifi_sensitivity / _PRICE_UNIT), FEATURE_LIMIT)
     return observations
 

@@ -45,10 +45,10 @@ def noise_dbm(hall: Hall) -> np.ndarray:
 
 
 def reference_actions(hall: Hall) -> np.ndarray:
-    """[pairs]: Wi-Fi Direct at full power, on unlicensed channel m mod n_channels."""
+    """[pairs]: Wi-Fi Direct at full power, on its home channel."""
     if not hall.n_channels:
         return np.zeros(hall.n_d2d, dtype=np.int64)
-    return hall.n_actions + 1 + hall.n_channels + np.arange(hall.n_d2d) % hall.n_channels
+    return hall.n_actions + hall.n_channels + hall.home_channels()
 
 
 def nodes_and_links(hall: Hall) -> tuple[np.ndarray, np.ndarray]:

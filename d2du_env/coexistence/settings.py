@@ -164,6 +164,13 @@ class Hall(Settings):
         place = (channel > 0) * (1 + (channel - 1) * len(self.access_modes) + mode)
         return 1 + place * len(self.power_levels_db) + level
 
+    def home_channels(self) -> np.ndarray:
+        """[pairs]: each one's channel in the reference, numbered as `action` takes it.
+
+        Pair m has unlicensed channel m mod n_channels, or the licensed one if there is no other.
+        """
+        return np.resize(np.arange(1, 1 + self.n_channels), self.n_d2d)
+
     def features(self, observations: np.ndarray) -> dict[str, np.ndarray]:
         """Views of pairs' observations [..., features] by name.
 

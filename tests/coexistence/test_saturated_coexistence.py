@@ -1,6 +1,7 @@
 """Saturated nodes against published simulations and against Bianchi's model."""
 
 import math
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -10,22 +11,15 @@ from d2du_env.coexistence import rules
 from d2du_env.coexistence.saturated import play_saturated
 from d2du_env.wifi import csma
 
-# J. Cichoń's master's thesis (AGH), Figures 4.8 and 4.9: Wi-Fi airtime, cellular airtime and Wi-Fi
-# collisions, from its SimPy simulator and from an independent MATLAB one.
-PUBLISHED = {
-    ("reservation", 1): [(0.441, 0.484, 0.111), (0.440, 0.483, 0.117)],
-    ("reservation", 4): [(0.361, 0.394, 0.393), (0.354, 0.390, 0.410)],
-    ("reservation", 8): [(0.301, 0.331, 0.560), (0.293, 0.323, 0.579)],
-    ("gap", 1): [(0.947, 0.032, 0.001), (0.950, 0.031, 0.001)],
-    ("gap", 4): [(0.838, 0.024, 0.236), (0.826, 0.025, 0.255)],
-    ("gap", 8): [(0.750, 0.025, 0.380), (0.732, 0.022, 0.411)],
-}
 
+def test_it_meets_both_published_simulators(monkeypatch):
+    monkeypatch.syspath_prepend(Path(__file__).parents[2] / "benchmarks")
+    from results.coexistence_checks import PUBLISHED
 
-@pytest.mark.parametrize(("alignment", "count"), PUBLISHED)
-def test_it_meets_both_published_simulators(alignment, count):
-    found = saturated_coexistence(count, count, alignment=alignment, seconds=300, seed=0)
-    assert (np.abs(np.subtract(found, PUBLISHED[alignment, count])) <= [0.02, 0.02, 0.03]).all()
+    assert len(PUBLISHED) == 6
+    for (alignment, count), published in PUBLISHED.items():
+        found = saturated_coexistence(count, count, alignment=alignment, seconds=300)
+        assert (np.abs(np.subtract(found, published)) <= [0.02, 0.02, 0.03]).all(), found
 
 
 @pytest.mark.parametrize("n_stations", [1, 2, 5, 10, 20])

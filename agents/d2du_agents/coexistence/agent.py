@@ -45,8 +45,10 @@ class Ppo(SharedNetwork):
                     f"the network was trained with {name} = {learned}, not {given}; train one for "
                     f"these with d2du train --env {simulator.id}"
                 )
-        n_usual, n_inputs = len(simulator.observation_space().low), network.layers["first.weight"]
-        n_extra = n_inputs.shape[1] - view_matrix(n_usual, hall.n_channels).shape[2]
+        n_usual = len(simulator.observation_space().low)
+        n_extra = (
+            network.layers["first.weight"].shape[1] - view_matrix(n_usual, hall.n_channels).shape[2]
+        )
         matrix = view_matrix(n_usual + n_extra, hall.n_channels)
 
         def choose(observations: np.ndarray) -> np.ndarray:

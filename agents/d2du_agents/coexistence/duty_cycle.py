@@ -34,8 +34,8 @@ class PapersProtocol(NeedsSettings, MultiAgentMethod):
     """CSAT lengthens transmission when less than this share of a channel's pairs sense it busy."""
     csat_high_share: _Share = 0.2
     """CSAT shortens transmission when more than this share do."""
-    selection: Literal["cell", "pair"] = "pair"
-    """All pairs share one operating channel, as in the paper, or each takes its own cleanest."""
+    selection: Literal["cell", "pair", "home"] = "cell"
+    """One channel for all as in the paper, each pair's cleanest, or each one's in the reference."""
     switch_share: _Share = 0.1
     """The cell leaves its channel when more than this share of pairs sense it busy."""
     patience: Annotated[float, Field(ge=1, le=1000)] = 10.0
@@ -45,9 +45,11 @@ class PapersProtocol(NeedsSettings, MultiAgentMethod):
         return {"access_modes": self._modes()}
 
     def _idle_options(self) -> dict[str, str]:
-        idle = {"patience": "the cell selects as one"}
-        if self.selection == "pair":
-            idle = {"switch_share": "each pair selects for itself"}
+        idle = {
+            name: f"it belongs to selection = {selection!r}"
+            for name, selection in (("switch_share", "cell"), ("patience", "pair"))
+            if selection != self.selection
+        }
         if self.adaptation == "fixed":
             idle |= dict.fromkeys(("csat_low_share", "csat_high_share"), "the duty cycle is fixed")
         return idle
@@ -64,7 +66,7 @@ class PapersProtocol(NeedsSettings, MultiAgentMethod):
         level = nearest_level(hall, self.level_db)
         if not hall.n_channels:
             return lambda observations: np.full(hall.n_d2d, hall.action(0, level=level))
-        modes, pairs = self._mode_indices(hall), np.arange(hall.n_d2d)
+        modes = self._mode_indices(hall)
         first_rung = np.argmin([abs(one.duty_cycle - self.duty_cycle) for one in self._modes()])
         busy_level = (self.threshold_dbm - noise_dbm(hall)[1]) / DB_UNIT
         channel, rung = np.zeros(hall.n_d2d, dtype=int), np.zeros(hall.n_channels, dtype=int)
@@ -73,7 +75,7 @@ class PapersProtocol(NeedsSettings, MultiAgentMethod):
         def choose(observations: np.ndarray) -> np.ndarray:
             is_busy = hall.features(observations)["sensed"][:, 1:] >= busy_level
             if env.episode.n_played == 0:
-                channel[:] = pairs % hall.n_channels if self.selection == "pair" else 0
+                channel[:] = 0 if self.selection == "cell" else hall.home_channels() - 1
                 rung[:], mean_busy[:] = first_rung, 0
             else:
                 mean_busy[:] += (is_busy - mean_busy) / self.patience
@@ -84,6 +86,8 @@ class PapersProtocol(NeedsSettings, MultiAgentMethod):
         return choose
 
     def _selected(self, channel: np.ndarray, is_busy: np.ndarray, mean_busy: np.ndarray) -> Any:
+        if self.selection == "home":
+            return channel
         if self.selection == "cell":
             share = is_busy.mean(axis=0)
             stays = share[channel[0]] <= max(self.switch_share, share.min())

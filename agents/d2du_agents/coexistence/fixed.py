@@ -16,7 +16,7 @@ _Level = Annotated[float, Field(ge=-100, le=0)]
 class Licensed(LocalMethod):
     """Never leaves the licensed channel."""
 
-    level_db: _Level = -16.0
+    level_db: _Level = 0.0
     """The power level that every pair takes, or the nearest."""
 
     def rule(self, simulator: Any, seed: int) -> Rule:
@@ -32,10 +32,10 @@ class Blind(MultiAgentMethod):
 
     is_central: ClassVar[bool] = False
 
-    licensed_share: _Share = 0.17
-    """Share of the pairs that stay on the licensed channel. The rest spread evenly."""
-    licensed_level_db: _Level = -8.0
-    """Their power level, or the nearest."""
+    silent_share: _Share = 0.0
+    """Share of the pairs that stay silent."""
+    licensed_share: _Share = 0.0
+    """Share that stay on the licensed channel, at the lowest power. The rest stay at home."""
     threshold_dbm: float = -82.0
     """The others take the LBT mode whose threshold is nearest to this."""
     level_db: _Level = 0.0
@@ -44,9 +44,10 @@ class Blind(MultiAgentMethod):
     def rule_for(self, env: Any, seed: int) -> Rule:
         hall = env.simulator.hall
         mode = nearest_mode(hall, "lbt", self.threshold_dbm)
-        actions = hall.action(_spread(hall), mode, nearest_level(hall, self.level_db))
+        actions = hall.action(hall.home_channels(), mode, nearest_level(hall, self.level_db))
         n_licensed = round(self.licensed_share * hall.n_d2d)
-        actions[:n_licensed] = hall.action(0, level=nearest_level(hall, self.licensed_level_db))
+        actions[:n_licensed] = hall.action(0, level=np.argmin(hall.power_levels_db))
+        actions[hall.n_d2d - round(self.silent_share * hall.n_d2d) :] = 0
         return lambda observations: actions.copy()
 
 
@@ -64,10 +65,7 @@ class WifiDirect(NeedsSettings, MultiAgentMethod):
 
     def rule_for(self, env: Any, seed: int) -> Rule:
         hall = env.simulator.hall
-        actions = hall.action(_spread(hall), nearest_mode(hall, "wifi"), nearest_level(hall, 0))
+        actions = hall.action(
+            hall.home_channels(), nearest_mode(hall, "wifi"), nearest_level(hall, 0)
+        )
         return lambda observations: actions * bool(hall.n_channels)
-
-
-def _spread(hall: Any) -> np.ndarray:
-    """[pairs]: unlicensed channel m mod n_channels, or the licensed one if there is no other."""
-    return np.resize(np.arange(1, 1 + hall.n_channels), hall.n_d2d)

@@ -16,7 +16,7 @@ from d2du_env.coexistence.core import STEP_US, Counterfactual
 class HeldActions:
     """An environment in which each step holds the actions for `hold_frames`.
 
-    With any reward but the team's, each pair is paid the mean of that reward over those frames.
+    With `signal="reward"`, each pair is paid the mean of the environment's reward over them.
     """
 
     def __init__(self, env: Any, recipe: CoexistenceRecipe) -> None:
@@ -28,7 +28,7 @@ class HeldActions:
     def step(self, actions: np.ndarray) -> Any:
         env, episode, paid = self._env, self._env.episode, []
         n_frames = min(self._recipe.hold_frames, episode.hall.frames - episode.n_played)
-        is_marginal = env.parts.reward == "team"
+        is_marginal = self._recipe.signal == "contribution"
         without = Counterfactual(episode, actions, n_frames) if is_marginal else None
         for _ in range(n_frames):
             stepped = env.step(actions)

@@ -19,7 +19,7 @@ class StandardLbt(LocalMethod):
 
     threshold_dbm: float = -72.0
     """It takes the LBT mode whose threshold is nearest to this."""
-    margin: _NonNegative = 0.1
+    margin: _NonNegative = 0.5
     """It leaves its channel only for one that is busy for this much less of the time."""
     move_chance: Annotated[float, Field(ge=0, le=1)] = 0.1
     """Its chance of then moving in a step, so that pairs do not move as one."""
@@ -35,8 +35,8 @@ class StandardLbt(LocalMethod):
             busy = sum(_mean_busy(seen, source, self.threshold_dbm) for source in ("wifi", "other"))
             may_move = rng.random((len(observations), 1)) < self.move_chance
             busy = busy - seen["is_used"] * np.where(may_move, self.margin, 10)
-            busy = busy[:, 1:] + 1e-6 * rng.random((len(observations), hall.n_channels))
-            return hall.action(1 + busy.argmin(axis=1), mode, level)
+            busy -= 1e-6 * seen["is_home"]  # where it starts, before it has measured anything
+            return hall.action(1 + busy[:, 1:].argmin(axis=1), mode, level)
 
         return choose
 
@@ -48,47 +48,51 @@ class TunedLbt(LocalMethod):
     `benchmarks/coexistence_tuning.py`.
     """
 
-    margin_db: float = 3.0
+    margin_db: float = 3.719
     """Taken off the SINR that the mean gain and the mean interference give."""
-    interference_share: _NonNegative = 0.7
+    interference_share: _NonNegative = 0.962
     """Share of the measured interference, in dB, that a pair expects on an unlicensed channel."""
-    licensed_interference_share: _NonNegative = 1.0
+    licensed_interference_share: _NonNegative = 2.372
     """Likewise on the licensed one."""
-    wifi_blocking: _NonNegative = 1.0
+    wifi_blocking: _NonNegative = 0.224
     """The expected airtime is exp(-this × the share of time busy with Wi-Fi - ...)."""
-    other_blocking: _NonNegative = 1.0
+    other_blocking: _NonNegative = 1.17
     """Likewise for the share of time busy with other energy."""
-    queue_mbps: _NonNegative = 20.0
+    queue_mbps: _NonNegative = 92.883
     """What a full buffer adds to the mean arrivals, as the rate that a pair can use."""
-    surplus_share: _NonNegative = 0.2
+    surplus_share: _NonNegative = 0.208
     """What the rate beyond that counts for."""
-    weak_wifi_harm: _NonNegative = 5.0
+    weak_wifi_harm: _NonNegative = 7.002
     """Harm of sending all the time beside Wi-Fi that is above -82 dBm all the time, at λ = 3."""
-    medium_wifi_harm: _NonNegative = 5.0
+    medium_wifi_harm: _NonNegative = 16.217
     """Added for Wi-Fi above -72 dBm."""
-    strong_wifi_harm: _NonNegative = 5.0
+    strong_wifi_harm: _NonNegative = 1.769
     """Added for Wi-Fi above -62 dBm."""
-    crowding_harm: _NonNegative = 5.0
+    home_harm_share: _NonNegative = 0.036
+    """Share of those harms that counts on the pair's home channel, where the reference has it."""
+    crowding_harm: _NonNegative = 3.832
     """Harm of sending all the time beside other energy above -82 dBm."""
-    deference: _NonNegative = 0.5
+    deference: _NonNegative = 0.978
     """Share of the harm that is spared by listening for that energy."""
-    power_exponent: _NonNegative = 0.4
+    power_exponent: _NonNegative = 0.725
     """Harm falls as the power to this exponent."""
-    duty_price: float = 3.0
+    duty_price: float = 5.298
     """Charged for the duty cycle."""
-    threshold_price: float = 1.0
+    threshold_price: float = 1.008
     """Charged for each 10 dB of threshold above -82 dBm."""
-    power_price: float = 0.5
+    power_price: float = 3.839
     """Charged for each 10 dB of power."""
-    licensed_price: float = 3.0
+    licensed_price: float = 11.659
     """Charged for the licensed channel."""
-    base_station_price: float = 1.0
+    base_station_price: float = 8.705
     """Added for each 10 dB above 30 by which the pair would exceed the base station's noise."""
-    silence_value: float = -5.0
+    silence_value: float = 14.92
     """A pair stays silent unless its best choice is worth this much."""
-    stickiness: _NonNegative = 2.0
+    home_bonus: float = 2.897
+    """Added for the pair's home channel."""
+    stickiness: _NonNegative = 0.778
     """Added for the channel that the pair is on."""
-    dither: _NonNegative = 0.5
+    dither: _NonNegative = 0.191
     """Deviation of a random term in each channel's value, so that pairs do not move as one."""
 
     def rule(self, simulator: Any, seed: int) -> Rule:
@@ -98,7 +102,8 @@ class TunedLbt(LocalMethod):
         def choose(observations: np.ndarray) -> np.ndarray:
             # Each is [pairs, channels, levels] or broadcasts to it.
             seen = {name: one[..., None] for name, one in hall.features(observations).items()}
-            bonus = self.stickiness * seen["is_used"] - self.power_price * level_db / 10
+            bonus = self.stickiness * seen["is_used"] + self.home_bonus * seen["is_home"]
+            bonus = bonus - self.power_price * level_db / 10
             bonus = bonus + self.dither * rng.standard_normal(seen["is_used"].shape)
             licensed = self._licensed_value(hall, seen) + bonus[:, :1]
             by_mode = [self._value(hall, seen, mode) + bonus for mode in hall.access_modes]
@@ -125,7 +130,7 @@ class TunedLbt(LocalMethod):
             airtime = mode.duty_cycle + (0.9 - mode.duty_cycle) * airtime
 
         harm: Any = 0.0
-        price = hall.wifi_sensitivity / 3
+        price = hall.wifi_sensitivity / 3 * np.where(seen["is_home"], self.home_harm_share, 1)
         for source, dbm, weight in [
             ("wifi", -82, price * self.weak_wifi_harm),
             ("wifi", -72, price * self.medium_wifi_harm),

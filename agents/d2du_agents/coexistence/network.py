@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from d2du_env.coexistence.core import CHANNEL_FEATURES
+from d2du_env.coexistence.core import CHANNEL_FEATURES, SENSED
 
 _WIDTH = len(CHANNEL_FEATURES)
 LAYERS = ("first", "middle", "score")
@@ -38,7 +38,7 @@ def views_of(observations: Any, matrix: Any) -> Any:
 
 def is_measured(n_inputs: int) -> np.ndarray:
     """[inputs]: those that hold what a pair senses of a channel."""
-    of_a_channel = [name != "is_used" for name in CHANNEL_FEATURES]
+    of_a_channel = [name in SENSED for name in CHANNEL_FEATURES]
     return np.pad(3 * of_a_channel, (0, n_inputs - 3 * _WIDTH))
 
 

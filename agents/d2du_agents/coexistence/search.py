@@ -34,7 +34,7 @@ class Search(MultiAgentMethod):
         hall = episode.hall
         n_steps = min(self.frames, hall.frames - episode.n_played)
         rehearsal = Rehearsal(episode, n_steps, None if self.foresight else rng)
-        actions = hall.action(np.resize(np.arange(1, 1 + hall.n_channels), hall.n_d2d))
+        actions = hall.action(hall.home_channels())
         for _ in range(self.passes):
             before = actions.copy()
             for pair in range(hall.n_d2d):

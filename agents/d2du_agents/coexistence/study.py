@@ -1,7 +1,7 @@
 """`D2DU-Coexistence-v0`: what each method earns, and whether it is a good neighbour to Wi-Fi."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar
 
 import gymnasium as gym
@@ -66,7 +66,9 @@ class CoexistenceStudy(MultiAgentStudy):
     swept_measures: ClassVar = {"cellular": _CELLULAR, "shortfall": _SHORTFALL}
     method_notes = _METHOD_NOTES
 
-    trade_off_cells: int = 5
+    trade_off_cells: int = field(
+        default=5, metadata={"help": "Drops for the figure of throughput across λ; 0 for none."}
+    )
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -79,10 +81,17 @@ class CoexistenceStudy(MultiAgentStudy):
         shown = [entrant for entrant in entrants if entrant.kind != "untrained"]
         return [Stage(Case({SENSITIVITY: price}), shown, few) for price in TRADE_OFF_SENSITIVITIES]
 
+    def columns(self) -> Sequence[str]:
+        return (*super().columns(), _HARMED.name)
+
     def start(self, player: Player, cell: CellSpec, seed: int) -> tuple[gym.Env, Any]:
-        if isinstance(player, Solver) and isinstance(method := player.configured(), NeedsSettings):
+        method = player.configured() if isinstance(player, Solver) else None
+        if isinstance(method, NeedsSettings) and self._hall(cell).n_channels:
             cell = replace(cell, arguments=cell.arguments | method.needed_settings())
         return super().start(player, cell, seed)
+
+    def _hall(self, cell: CellSpec) -> Any:
+        return self.cells.simulator(Case(cell.arguments)).hall
 
     def derived(self, result: Result, case: Case) -> Result:
         change_mbps = _network_changes(result)

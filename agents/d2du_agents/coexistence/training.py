@@ -19,6 +19,13 @@ class CoexistenceTraining(SharedPolicyTraining):
     baseline_methods = ("random", "lbt-tuned")
     shown_totals = ("d2d_mbps", "lte_mbps", "wifi_mbps", "shortfall_mbps")
 
+    def __post_init__(self) -> None:
+        if self.recipe.signal == "contribution" and self.env.parts.reward != "team":
+            raise ValueError(
+                "signal='contribution' is worked out from the team's reward, so another reward "
+                "would do nothing; add signal='reward' to learn from yours"
+            )
+
     def new_learner(self, seed: int) -> Any:
         from d2du_agents.coexistence.learner import CoexistenceLearner
 
