@@ -158,6 +158,17 @@ def test_evaluate_writes_a_report(commands, tmp_path):
     assert list((tmp_path / "report").glob("*.html"))
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("env_id", ["D2DU-Dynamic-v1", "D2DU-Coexistence-v0"])
+def test_a_multi_agent_report_has_the_shipped_agent_without_torch(commands, tmp_path, env_id):
+    flags = f"--env {env_id} --methods ppo --cells 1 --workers 1 --out report"
+    run(commands / "d2du", "evaluate", *flags.split(), cwd=tmp_path)
+    with (tmp_path / "report/episodes.csv").open(encoding="utf-8-sig") as file:
+        earned = {row["method"]: float(row["objective"]) for row in csv.DictReader(file)}
+    assert earned["ppo"] > earned["ppo untrained"]
+    assert (tmp_path / "report/figures/learning-curves.png").is_file()
+
+
 def test_train_names_the_extra_and_leaves_nothing_behind(commands, tmp_path):
     result = run(commands / "d2du", "train", "--out", "run", cwd=tmp_path, status=2)
     assert 'pip install ".[train]"' in result.stderr and "Traceback" not in result.stderr
