@@ -22,10 +22,11 @@ TABLES = (
     "coexistence-training",
     "readme-coexistence",
 )
-DROPS, OTHER_DROPS, LONG_DROPS, TRADE_OFF_DROPS, TUNING_DROPS = 100, 40, 6, 10, 16
+DROPS, OTHER_DROPS, LONG_DROPS, TRADE_OFF_DROPS, TUNING_DROPS = 60, 30, 5, 20, 16
 COEXISTENCE = problem_named(ENV)
 AGENT = "ppo-shipped"
 BEST_DUTY_CYCLE = "duty-cycle:selection=home,duty_cycle=0.2,threshold_dbm=-82"
+HOME_DUTY_CYCLE = "duty-cycle:selection=home"
 BLIND_SEARCH = "search:foresight=false"
 CONTROLS = {
     "shipped-no-measurements": "`ppo`, trained with its measurements hidden",
@@ -42,6 +43,7 @@ ROWS = {
     "lbt": "`lbt`: the standard's",
     BEST_DUTY_CYCLE: "`duty-cycle`, tuned",
     "duty-cycle": "`duty-cycle`: the paper's",
+    HOME_DUTY_CYCLE: "`duty-cycle` on the home channels",
     "random": "`random`",
     "licensed": "`licensed`",
     "wifi-direct": "`wifi-direct`: the noise floor",
@@ -75,7 +77,7 @@ def judged(frame: pd.DataFrame, method: str) -> Fairness:
 
 def measure(run: Run) -> dict[str, str]:
     _draw_picture(run)
-    methods = [*CoexistenceStudy.default_methods, BEST_DUTY_CYCLE, BLIND_SEARCH]
+    methods = [*CoexistenceStudy.default_methods, BEST_DUTY_CYCLE, HOME_DUTY_CYCLE, BLIND_SEARCH]
     runs = ["shipped", *(COEXISTENCE.shipped.with_name(name) for name in CONTROLS)]
     frame = run.evaluate("coexistence", methods, DROPS, env=ENV, runs=runs)
     pairs = pd.read_csv(run.reports / "coexistence" / "users.csv")
@@ -146,17 +148,23 @@ def _fairness(frame: pd.DataFrame, drops: str) -> str:
 
 
 def _headline(frame: pd.DataFrame, drops: str) -> str:
-    agent, duty_cycle = sample(frame, AGENT), judged(frame, "duty-cycle")
-    kept = sample(frame, "duty-cycle", "wifi_mbps").mean()
-    reference = sample(frame, AGENT, "reference_wifi_mbps").mean()
-    rule, search = (sample(frame, name).mean() for name in ("lbt-tuned", "search"))
+    def mean(method: str, column: str = "objective") -> str:
+        return _means(frame, method, column, spec=".0f")[0]
+
+    home, paper, agent = (
+        judged(frame, name).verdict for name in (HOME_DUTY_CYCLE, "duty-cycle", AGENT)
+    )
     return (
-        f"Over {drops}, the paper's duty cycle {duty_cycle.verdict} the fairness test: Wi-Fi "
-        f"delivers {kept:.0f} Mbit/s beside it, and {reference:.0f} beside Wi-Fi Direct links. The "
-        f"shipped agent {judged(frame, AGENT).verdict} it, and earns {agent.mean():.0f} against "
-        f"{rule:.0f} for our best local rule and {search:.0f} for a central search that knows the "
-        "future. It was trained on replays that only a simulator can give; on the environment's "
-        f"own reward the same network earns {sample(frame, 'shipped-team-reward').mean():.0f}."
+        f"Over {drops}, the paper's duty cycle {home} the test when the pairs use both channels: "
+        f"Wi-Fi delivers {mean(HOME_DUTY_CYCLE, 'wifi_mbps')} Mbit/s, against "
+        f"{mean(AGENT, 'reference_wifi_mbps')} beside Wi-Fi links. With the paper's channel "
+        f"selection, which puts all pairs on one, it {paper}, but leaves them "
+        f"{mean('duty-cycle', 'd2d_mbps')} Mbit/s of {mean(AGENT, 'reference_d2d_mbps')}. The "
+        f"shipped agent {agent} with {mean(AGENT, 'd2d_mbps')}, and earns a reward of "
+        f"{mean(AGENT)} against {mean('lbt-tuned')} for our best local rule and {mean('search')} "
+        "for a central search that knows the future. It trains on replays that only a simulator "
+        "can give; on the environment's own reward the same network earns "
+        f"{mean('shipped-team-reward')}."
     )
 
 
@@ -208,7 +216,7 @@ def _training() -> str:
 
 def _draw_figures(run: Run) -> None:
     """With fewer methods than the tables have, so that the lines can be told apart."""
-    methods, runs = ["wifi-direct", "duty-cycle", "lbt", "lbt-tuned", "search"], ["shipped"]
+    methods, runs = ["wifi-direct", "duty-cycle", HOME_DUTY_CYCLE, "lbt", "lbt-tuned"], ["shipped"]
     few = run.count(TRADE_OFF_DROPS)
     run.evaluate("coexistence", methods, DROPS, env=ENV, runs=runs, trade_off_cells=few)
     run.copy_figure("coexistence", "trade-off", "coexistence-trade-off")

@@ -2,6 +2,10 @@
 
 from typing import Any
 
+import gymnasium as gym
+import numpy as np
+
+import d2du_agents
 from coexistence_tuning import ENV
 from results import Run, markdown, sample
 from results.coexistence import judged
@@ -29,6 +33,11 @@ VARIANTS = {
     "LBT at -72 dBm, for comparison": "lbt",
     "LBT at -82 dBm": "lbt:threshold_dbm=-82",
     "Wi-Fi Direct, the noise floor": "wifi-direct",
+}
+ON_ONE_CHANNEL = {
+    "`n_channels=1`: the paper's protocol": "duty-cycle",
+    "`n_channels=1`: CSAT": "duty-cycle:adaptation=csat",
+    "`n_channels=1`: CSAT, -82 dBm": "duty-cycle:adaptation=csat,threshold_dbm=-82",
 }
 _COMMAND = "`make results TOPICS=coexistence_duty_cycle` measures this table."
 
@@ -62,8 +71,12 @@ def _grid(run: Run) -> str:
 
 
 def _variants(run: Run) -> str:
-    frame, rows = run.evaluate("duty-variants", list(VARIANTS.values()), DROPS, env=ENV), []
-    for label, name in VARIANTS.items():
+    usual = run.evaluate("duty-variants", list(VARIANTS.values()), DROPS, env=ENV)
+    names = list(ON_ONE_CHANNEL.values())
+    narrow = run.evaluate("duty-one-channel", names, DROPS, env=ENV, n_channels=1)
+    rows = []
+    for label, name in (VARIANTS | ON_ONE_CHANNEL).items():
+        frame = usual if label in VARIANTS else narrow
         found: Any = judged(frame, name)
         harmed, pairs = (sample(frame, name, key).mean() for key in ("harmed_share", "d2d_mbps"))
         changes = found.throughput.text("+.0f"), found.delay.text("+.0f")
@@ -72,5 +85,18 @@ def _variants(run: Run) -> str:
     return (
         f"{markdown([*header, 'Networks harmed', 'Pairs (Mbit/s)'], rows, 2)}\n\nAt a load of 1 "
         "and, unless CSAT moves it, a duty cycle of 0.5: changes against the reference over the "
-        f"first {run.count(DROPS)} {run.split} drops, with 95% intervals. {_COMMAND}"
+        f"first {run.count(DROPS)} {run.split} drops, with 95% intervals. The paper's "
+        f"protocol changes channel in {_moving_share(run):.0%} of its cycles. {_COMMAND}"
     )
+
+
+def _moving_share(run: Run) -> float:
+    env: Any = gym.make(ENV).unwrapped
+    policy, moves = d2du_agents.make_policy("duty-cycle", env), []
+    for seed in d2du_agents.cell_seeds(run.split, run.count(DROPS)):
+        observation, channels = env.reset(seed=seed)[0], []
+        while not env.episode.is_over:
+            observation = env.step(policy.predict(observation)[0])[0]
+            channels.append(env.last_step.channel[0])
+        moves.append(np.diff(channels) != 0)
+    return float(np.mean(moves))
