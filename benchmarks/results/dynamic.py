@@ -55,7 +55,7 @@ def measure(run: Run) -> dict[str, str]:
 def other_rows(high_sensitivity: float) -> list[dict[str, Any]]:
     return [
         {},
-        *({"report_delay": delay} for delay in (0, 8, 16)),
+        *({"report_delay": delay} for delay in (0, 7, 16)),
         *({"load": load} for load in (0.5, 1.5, 2)),
         {"traffic": "full"},
         *({"speed_mps": speed} for speed in (0, 15)),

@@ -7,6 +7,9 @@ true SINR is under that MCS's threshold. Each user has an outer loop for each ba
 margin by a step after a lost block, and lowers it by step × target / (1 - target) after an
 acknowledged one, so that the block error rate settles at the target.
 
+The base station knows its own users' signals, so an LTE user's reported interference leaves them
+out. Otherwise users who take turns would get the right MCS only if the delay fitted their period.
+
 With an empty table of schemes, a link reaches Shannon's rate at its true SINR instead.
 """
 

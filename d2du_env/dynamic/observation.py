@@ -39,6 +39,7 @@ class Reports(NamedTuple):
     """Measurements on their way, each in the slot of its subframe, and what is shown now."""
 
     delay: int
+    n_known: int  # the first users, whose signals their common receiver takes out of its reports
     gain: np.ndarray  # [delay + 1, U, S]
     interference: np.ndarray  # [delay + 1, U, S]
     error_db: np.ndarray  # [2, U, S] of the next report of each
@@ -53,6 +54,7 @@ def new_reports(config: WorldConfig) -> Reports:
     named_features(observations)["unlicensed"][:, config.scenario.n_licensed :] = 1
     return Reports(
         delay=delay,
+        n_known=config.scenario.n_lte * config.adapts_links,
         gain=np.zeros((delay + 1, n_users, n_subchannels), dtype=np.float32),
         interference=np.zeros((delay + 1, n_users, n_subchannels), dtype=np.float32),
         error_db=np.zeros((2, n_users, n_subchannels)),
@@ -72,6 +74,9 @@ def record(radio: Radio, span: Span, subframe: int, sent: Transmissions, reports
             noise_mw, error_db = radio.noise_mw[subchannel], reports.error_db[:, user, subchannel]
             own_mw = power_mw(span.cellular, subframe, subchannel, user, receiver_of(radio, user))
             total_mw = sent.interference_noise_mw[subchannel, user]
+            for other in range(reports.n_known if user < reports.n_known else 0):
+                if other != user and sent.subchannel[other] == subchannel:
+                    total_mw = max(total_mw - sent.heard_mw[other, 0], noise_mw)
             gain[user, subchannel] = _scaled(own_mw / noise_mw, error_db[0])
             interference[user, subchannel] = _scaled(total_mw / noise_mw, error_db[1])
 

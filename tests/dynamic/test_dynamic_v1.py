@@ -88,6 +88,21 @@ def test_a_user_learns_nothing_of_the_present_sinr_but_the_acknowledgement():
     assert np.array_equal((first == second).all(axis=1), is_same)
 
 
+def test_an_lte_users_report_leaves_out_the_other_lte_users_alone():
+    settings = TINY | {"traffic": "full", "report_delay": 1}
+    seen = []
+    for actions, adaptation in (
+        ([1] * 5, "reported"),
+        ([1] * 5, "ideal"),
+        ([0, 0, 1, 1, 1], "ideal"),
+    ):
+        env, *_ = started_v1(**settings, link_adaptation=adaptation)
+        seen.append(named_features(env.step(actions)[0].reshape(5, -1))["interference"])
+    reported, of_all, of_pairs = seen
+    assert reported == pytest.approx(np.vstack([of_pairs[:2], of_all[2:]]), abs=1e-5)
+    assert (reported[:2, 0] < of_all[:2, 0]).all()
+
+
 def test_a_user_sees_its_index_and_the_frame_counter():
     env, observation, _ = started_v1(**TINY)
     for now in range(8):

@@ -196,7 +196,7 @@ def _varied(config: WorldConfig, rng: np.random.Generator) -> WorldConfig:
             scenario = scenario.replace(channel_model=str(rng.choice(["uma", "umi"])))
     dynamics = dynamics.replace(
         load=np.multiply(dynamics.load, times(0.4, 2)),
-        speed_mps=np.multiply(dynamics.speed_mps, times(0.3, 8)),
+        speed_mps=np.multiply(dynamics.speed_mps, times(0.3, 12 if config.is_v1 else 8)),
         report_delay=round(dynamics.report_delay * times(0.2, 4)),
     )
     if config.is_v1 and rng.random() < 0.1:

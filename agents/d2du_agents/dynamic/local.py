@@ -100,8 +100,8 @@ class Sensing(SensingOptions, LocalMethod):
 @with_defaults(
     d2d_threshold=1.0,
     lte_threshold=15.0,
-    smoothing=1.0,
-    surplus_share=0.6,
+    stickiness_db=0.0,
+    penalty_share=2.0,
     dither=0.1,
     power_price=0.0,
 )

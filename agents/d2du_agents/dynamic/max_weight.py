@@ -109,13 +109,13 @@ class MaxWeight(MultiAgentMethod):
         return scale / (scale.mean() or 1.0)
 
 
-@with_defaults(exponent=0.3, margin_db=0.0, penalty_share=1.0)
+@with_defaults(exponent=0.1, margin_db=0.0, penalty_share=2.0)
 class MaxWeightV1(MaxWeight):
     """It has the defaults for `D2DU-Dynamic-v1`, and allows for the error in delayed CSI."""
 
     spread_db: Annotated[float, Field(ge=0, le=30)] = 9.0
     """The scale of the logistic error expected in a reported SINR, once the report is useless."""
-    lost_block_cost: Annotated[float, Field(ge=0, le=100)] = 3.0
+    lost_block_cost: Annotated[float, Field(ge=0, le=100)] = 1.0
     """Charged for a lost block, in bit/s/Hz, since the outer loop then slows the next ones."""
     stickiness: Annotated[float, Field(ge=0, le=100)] = 0.1
     """Bits count this share more on the user's last subchannel, since reports then stay true."""

@@ -4,7 +4,7 @@ Each subchannel is scored from its own features, the user's, and a mean over the
 the same weights serve any number of users and subchannels. It also sees the subchannel's place in
 its band, by which users can settle on a convention, such as which part is the LTE users'.
 
-In `D2DU-Dynamic-v1` it also sees a timetable, which it is free to ignore. A third of the licensed
+In `D2DU-Dynamic-v1` it also sees a timetable, which it is free to ignore. Some of the licensed
 subchannels are reserved for the LTE users, who take turns on them, and each pair has a home among
 the others. A user works that out from its index and the frame counter.
 """
@@ -28,7 +28,7 @@ from d2du_env.dynamic.core import (
 
 _FORMAT = "d2du dynamic weights"
 _OWN_FEATURES = {DYNAMIC_ID: USER_FEATURES, DYNAMIC_V1_ID: USER_FEATURES_V1}
-_RESERVED_SHARE = 1 / 3  # of the licensed subchannels, in the timetable
+_RESERVED_SHARE = 0.6  # of the licensed subchannels, in the timetable
 _FORBIDDEN = -1e4  # a logit
 _ROUNDING = 1e-5  # keeps a position off the edge between two turns
 

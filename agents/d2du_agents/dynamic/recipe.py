@@ -20,7 +20,7 @@ class DynamicRecipe(Settings):
     steps: Annotated[int, Field(ge=1, le=10**12)] = 1_000_000
     """Subframes × users, rounded up to whole rollouts."""
     mix: bool = False
-    """In a third of the cells, vary the number of users, load, speed, delay, λ and path loss."""
+    """In a third of the cells, vary the users, load, speed, CSI delay, λ and path loss."""
     urgency_share: _Share = 0.85
     """The share of a bit's worth in training that grows with its queue's urgency."""
     lte_priority: Annotated[float, Field(ge=0, le=100)] = 0.85
@@ -51,13 +51,13 @@ class DynamicRecipe(Settings):
     """Steps between checkpoints, each a point of the curves. A short run gets about ten."""
 
 
-@with_defaults(lte_priority=1.2, entropy_bonus=0.2)
+@with_defaults(lte_priority=1.2, entropy_bonus=0.6, rollout_cells=8, rollout_subframes=100)
 class DynamicV1Recipe(DynamicRecipe):
     """The hyperparameters for `D2DU-Dynamic-v1`."""
 
-    lost_block_cost: Annotated[float, Field(ge=0, le=100)] = 0.7
+    lost_block_cost: Annotated[float, Field(ge=0, le=100)] = 0.3
     """Charged in training for a lost block, in bit/s/Hz, since it raises the sender's margin."""
     timetable_price: Annotated[float, Field(ge=0, le=100)] = 3.0
     """Charged at the start for sending against the LTE users' timetable, in bit/s/Hz."""
-    timetable_share: Annotated[float, Field(gt=0, le=1)] = 0.3
+    timetable_share: Annotated[float, Field(gt=0, le=1)] = 0.1
     """That price falls in a straight line, and is 0 after this share of the steps."""

@@ -124,7 +124,7 @@ def _spread(turns: list[list[int]], n_users: int) -> np.ndarray:
     unlicensed_power_db=0.0,
     turn_subframes=50,
     d2d_threshold=2.0,
-    lte_threshold=100.0,
+    lte_threshold=10.0,
     smoothing=1.0,
     surplus_share=0.25,
     penalty_share=1.3,
