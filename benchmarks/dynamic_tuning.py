@@ -9,7 +9,6 @@ from functools import cache
 from typing import Any
 
 import gymnasium as gym
-import numpy as np
 
 from d2du_agents import cell_seeds
 from d2du_agents.methods import configured
@@ -45,19 +44,23 @@ _CENTRAL = {
 
 
 def mean_reward(method: Any, env_id: str, seeds: Sequence[int], **settings: Any) -> float:
-    """Over an episode from each seed. A local method plays them all at once."""
+    """Over an episode from each seed."""
     if method.is_central:
         env: Any = gym.make(env_id, **settings).unwrapped
         return mean_totals(method.rule_for, env, seeds, is_local=False)["mean_reward"]
-    envs: Any = gym.make_vec(env_id, len(seeds), info="mask", **settings)
+    return float(local_totals(method, env_id, seeds, **settings)["mean_reward"].mean())
+
+
+def local_totals(method: Any, env_id: str, seeds: Sequence[int], **settings: Any) -> dict[str, Any]:
+    """Each total by seed, for a local method, which plays all the episodes at once."""
+    envs: Any = gym.make_vec(env_id, len(seeds), info="final", **settings)
     observations, _ = envs.reset(seed=list(seeds))
-    cell, rewards = envs.cells[0], []
+    cell = envs.cells[0]
     rule = method.rule_for(cell, 0)
     while not cell.episode.is_over:
         actions = rule(observations.reshape(-1, *cell.user_observation_space.shape))
-        observations, reward, *_ = envs.step(actions.reshape(len(seeds), -1))
-        rewards.append(reward)
-    return float(np.mean(rewards))
+        observations, *_, totals = envs.step(actions.reshape(len(seeds), -1))
+    return totals
 
 
 def retuned(method: Any, env_id: str, n_drops: int, passes: int = 1, **settings: Any) -> Any:

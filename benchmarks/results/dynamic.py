@@ -14,7 +14,7 @@ import d2du_agents
 from d2du_agents.experiment.intervals import ratio
 from d2du_agents.methods import configured
 from d2du_agents.problems import PROBLEMS
-from dynamic_tuning import retuned
+from dynamic_tuning import local_totals, mean_reward, retuned
 from results import Run, markdown, sample
 
 TABLES = (
@@ -22,20 +22,24 @@ TABLES = (
     "readme-dynamic",
 )
 ENV = "D2DU-Dynamic-v1"
-DROPS, ROOM_DROPS, OTHER_DROPS, TUNING_DROPS = 100, 60, 20, 8
+DROPS, ROOM_DROPS, OTHER_DROPS, TUNING_DROPS = 100, 60, 12, 8
 AGENT = "ppo-shipped"
+OTHERS: list[dict[str, Any]] = [
+    {},
+    *({"report_delay": delay} for delay in (0, 7, 16)),
+    *({"load": load} for load in (0.5, 1.5, 2)),
+    {"traffic": "full"},
+    *({"speed_mps": speed} for speed in (0, 15)),
+    {"n_lte": 2, "n_d2d": 8},
+    {"n_d2d": 32},
+    {"scenario": "paper"},
+    {"wifi_sensitivity": 0.1},
+    {"channel_model": "umi"},
+]
 LOCAL_RULES = {
     "sensing": ("sensing", {}),
     "round-robin": ("round-robin", {}),
     "round-robin:sensing=true": ("round-robin", {"sensing": True}),
-}
-_README_ROWS = {
-    "max-weight:oracle=true": "`max-weight`, central, with the present channel",
-    "max-weight": "`max-weight`, central, with delayed CSI",
-    AGENT: "**`ppo`, the shipped agent**, local",
-    "round-robin:sensing=true": "`round-robin` with sensing, the best local rule",
-    "round-robin": "`round-robin`, a timetable that reads no CSI",
-    "random": "`random`",
 }
 
 
@@ -46,25 +50,10 @@ def measure(run: Run) -> dict[str, str]:
     return {
         "dynamic-methods": "\n\n".join([*tables, standing(frame)]),
         "dynamic-room": _room(run),
-        "dynamic-settings": other_settings(run, ENV, high_sensitivity=0.1),
+        "dynamic-settings": other_settings(run, ENV, OTHERS),
         "dynamic-training": _training(),
         "readme-dynamic": _headline(run, frame),
     }
-
-
-def other_rows(high_sensitivity: float) -> list[dict[str, Any]]:
-    return [
-        {},
-        *({"report_delay": delay} for delay in (0, 7, 16)),
-        *({"load": load} for load in (0.5, 1.5, 2)),
-        {"traffic": "full"},
-        *({"speed_mps": speed} for speed in (0, 15)),
-        {"n_lte": 2, "n_d2d": 8},
-        {"n_d2d": 32},
-        {"scenario": "paper"},
-        {"wifi_sensitivity": high_sensitivity},
-        {"channel_model": "umi"},
-    ]
 
 
 def standing(frame: pd.DataFrame) -> str:
@@ -79,27 +68,30 @@ def standing(frame: pd.DataFrame) -> str:
     )
 
 
-def other_settings(run: Run, env_id: str, high_sensitivity: float) -> str:
-    rows, n_drops = [], run.count(OTHER_DROPS)
-    for settings in other_rows(high_sensitivity):
-        options = {"env": env_id, "cells": n_drops, "split": run.split, **settings}
+def other_settings(run: Run, env_id: str, others: list[dict[str, Any]]) -> str:
+    rows, n_drops, problem = [], run.count(OTHER_DROPS), PROBLEMS[env_id]
+    seeds = d2du_agents.cell_seeds(run.split, n_drops)
+    agents = [
+        configured("ppo", {"weights": weights}, problem)
+        for weights in sorted(problem.shipped.glob("seed-*/weights.npz"))
+    ]
+    for settings in others:
         rules = []
-        for name, own in LOCAL_RULES.values():
-            default = configured(name, own, PROBLEMS[env_id])
+        for name, options in LOCAL_RULES.values():
+            default = configured(name, options, problem)
             tried = {default, retuned(default, env_id, run.count(TUNING_DROPS), **settings)}
-            played = (d2du_agents.evaluate([one], **options)["objective"] for one in tried)
-            rules.append(max(played, key=np.mean).to_numpy()[None])
-        # With an option, the untrained networks stay out.
-        frame = d2du_agents.evaluate(["max-weight"], runs=["shipped:temperature=0"], **options)
-        names = frame["method"].unique()
-        central, agent = (sample(frame, name) for name in names)
-        lte = sample(frame, names[-1], "lte_delivered_share").mean()
+            played = (local_totals(one, env_id, seeds, **settings)["mean_reward"] for one in tried)
+            rules.append(max(played, key=np.mean)[None])
+        by_seed = [local_totals(one, env_id, seeds, **settings) for one in agents]
+        agent = np.array([totals["mean_reward"] for totals in by_seed])
+        lte = np.mean([totals["lte_delivered_share"] for totals in by_seed])
+        central = mean_reward(configured("max-weight", {}, problem), env_id, seeds, **settings)
         rows.append(
             [
                 _in_words(settings),
-                *(f"{rewards.mean():.1f}" for rewards in (*rules, agent, central)),
+                *(f"{np.mean(rewards):.1f}" for rewards in (*rules, agent, central)),
                 _percent_more(agent, max(rules, key=np.mean)),
-                "" if np.isnan(lte) else f"{100 * lte:.0f}",
+                "" if settings.get("traffic") == "full" else f"{100 * lte:.0f}",
             ]
         )
     header = ["Setting", "`sensing`", "`round-robin`", "with sensing", "`ppo`", "`max-weight`"]
@@ -143,15 +135,16 @@ def _room(run: Run) -> str:
 
 
 def _headline(run: Run, frame: pd.DataFrame) -> str:
-    means = frame.groupby("method").mean(numeric_only=True)
-    means["share"] = means["objective"] / means["offered_load"]
-    shown = means.loc[list(_README_ROWS), ["objective", "share", "lte_delivered_share"]]
-    rows = [
-        [_README_ROWS[name], f"{reward:.1f}", f"{share:.0%}", f"{lte:.0%}"]
-        for name, reward, share, lte in shown.itertuples()
-    ]
-    header = ["Method", "Reward per subframe", "Of the offered load", "LTE packets delivered"]
-    return f"{markdown(header, rows)}\n\nMeans over {run.count(DROPS)} {run.split} drops."
+    means = frame.groupby("method")["objective"].mean()
+    best = means[list(LOCAL_RULES)].idxmax()
+    return (
+        f"Over {run.count(DROPS)} {run.split} drops of `{ENV}`, the shipped agent earns "
+        f"{means[AGENT]:.1f} a subframe, and the best local rule, `{best}`, earns "
+        f"{means[best]:.1f}. The agent is taught that rule's timetable for the LTE users. A "
+        f"central scheduler earns {means['max-weight']:.1f} with delayed CSI and "
+        f"{means['max-weight:oracle=true']:.1f} with the present channel, of an offered load of "
+        f"{frame['offered_load'].mean():.1f}."
+    )
 
 
 def _training() -> str:

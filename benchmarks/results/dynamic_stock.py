@@ -12,13 +12,13 @@ from results import Run, markdown, processor, sample
 
 TABLES = ("dynamic-stock",)
 ENV = "D2DU-Dynamic-v1"
-DROPS, SEEDS, TRAINING_DROPS = 30, (0, 1, 2), 8
+DROPS, SEEDS, TRAINING_DROPS = 20, (0, 1, 2), 8
 _REPLAY = {"buffer_size": 100_000, "batch_size": 256, "learning_starts": 10_000}
 # Each learner's kind of action, its users' steps, and its options beside the shared ones.
 LEARNERS: dict[str, tuple[str, int, dict[str, Any]]] = {
-    "PPO": ("discrete", 1_000_000, {"n_steps": 64, "batch_size": 512, "n_epochs": 4}),
-    "DQN": ("discrete", 1_000_000, _REPLAY | {"train_freq": 1, "gradient_steps": 2}),
-    "SAC": ("continuous", 500_000, _REPLAY),
+    "PPO": ("discrete", 300_000, {"n_steps": 64, "batch_size": 512, "n_epochs": 4}),
+    "DQN": ("discrete", 600_000, _REPLAY | {"train_freq": 1, "gradient_steps": 2}),
+    "SAC": ("continuous", 300_000, _REPLAY),
 }
 
 

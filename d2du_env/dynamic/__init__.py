@@ -1,1 +1,1 @@
-"""The world of `D2DU-Dynamic-v0`: movement, fading, queues, late reports and the subframe."""
+"""The simulator of the dynamic ids: movement, fading, queues, delayed CSI and the subframe."""

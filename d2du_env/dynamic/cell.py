@@ -1,6 +1,6 @@
 """Everything that no action changes: movement, channels, Wi-Fi, the duty cycle and arrivals.
 
-It is drawn a span of subframes at a time. The order of draws is part of `D2DU-Dynamic-v0`.
+It is drawn a span of subframes at a time. The order of draws is part of the dynamic ids.
 """
 
 from bisect import bisect_right

@@ -128,7 +128,7 @@ class WorldConfig:
         n_users, n_subchannels = scenario.n_users, scenario.n_subchannels
         n_stations = scenario.n_access_points * scenario.stations_per_access_point
         # The constants stand for what a cell holds however few its subchannels or its users.
-        n_spans = dynamics.report_delay // self.shortest_span  # kept for late reports
+        n_spans = dynamics.report_delay // self.shortest_span  # kept for delayed CSI
         links = (n_subchannels + 4 + n_spans // 2) * n_users * (n_users + 2 * n_stations)
         history = n_users * (n_subchannels * (dynamics.report_delay + 1) + 1000) // 4
         if n_cells * (links + history) > MAX_ENTRIES:

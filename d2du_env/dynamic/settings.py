@@ -19,6 +19,7 @@ DYNAMIC_ID = "D2DU-Dynamic-v0"
 DYNAMIC_V1_ID = "D2DU-Dynamic-v1"
 DEFAULT_SCENARIO = "dense"
 SUBFRAME_S = 1e-3
+MAX_SPEED_MPS, MAX_DELAY, MAX_LOAD = 300, 1000, 1000
 
 # The other environments' settings that mean nothing here, with the reason.
 UNUSED_SETTINGS = {
@@ -66,7 +67,7 @@ class Dynamics(Settings):
         -18.0,
     )
     """The powers that a user may choose, in dB relative to its full power."""
-    speed_mps: Annotated[_ByUser, Field(ge=0, le=300)] = 1.5
+    speed_mps: Annotated[_ByUser, Field(ge=0, le=MAX_SPEED_MPS)] = 1.5
     """Every user's speed. In Python or a file, also a list with one for each user."""
     mobility: _Mobility = "straight"
     """straight, waypoint, or the path of a trace file. In Python, also your own Mobility."""
@@ -76,7 +77,7 @@ class Dynamics(Settings):
     """Each episode starts later still, by a random time up to this."""
     trace_origin_xy_m: tuple[_Coordinate, _Coordinate] = (0.0, 0.0)
     """Where the base station stands, in the trace's coordinates."""
-    report_delay: Annotated[int, Field(ge=0, le=1000)] = 4
+    report_delay: Annotated[int, Field(ge=0, le=MAX_DELAY)] = 4
     """Age in subframes of the gains and interference that a user observes."""
     report_noise_db: Annotated[float, Field(ge=0, le=30)] = 0.0
     """Standard deviation of the error in each of those measurements."""
@@ -90,7 +91,7 @@ class Dynamics(Settings):
     """Mean arrivals at each LTE user. In Python or a file, also a list with one for each."""
     d2d_packets_per_subframe: _Load = 1.5
     """Mean arrivals at each D2D transmitter. In Python or a file, also a list."""
-    load: Annotated[_ByUser, Field(ge=0, le=1000)] = 1.0
+    load: Annotated[_ByUser, Field(ge=0, le=MAX_LOAD)] = 1.0
     """Multiplies both arrival rates, so that one sweep moves both. It may be a list by user."""
     lte_weight: Annotated[float, Field(ge=0, le=1e6)] = 3.0
     """What an LTE user's bit is worth. A pair's is worth 1."""

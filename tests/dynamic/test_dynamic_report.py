@@ -74,7 +74,7 @@ def test_the_command_sweeps_and_writes_a_page(tmp_path, capsys):
         "Delay",
         "Energy",
         "Fairness",
-        "Wi-Fi kept",
+        "Wi-Fi throughput",
     ):
         assert heading in page
     assert "load = 0.5 does nothing" in page  # under full traffic, hence the daggers

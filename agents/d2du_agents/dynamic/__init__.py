@@ -1,1 +1,1 @@
-"""Methods for `D2DU-Dynamic-v0`: local rules, a central scheduler and a trained network."""
+"""Methods for the dynamic ids: local rules, a central scheduler and a trained network."""

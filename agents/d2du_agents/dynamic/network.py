@@ -61,9 +61,9 @@ def layer_shapes(env_id: str, hidden: int, n_levels: int) -> dict[str, tuple[int
         "send": (hidden, n_levels),
         "silence": (2 * hidden, 1),
     }
-    return shapes | (
-        {"from_reserved": (1, hidden), "from_turn": (1, hidden)} if env_id == DYNAMIC_V1_ID else {}
-    )
+    if env_id == DYNAMIC_V1_ID:
+        shapes |= {"from_reserved": (1, hidden), "from_turn": (1, hidden)}
+    return shapes
 
 
 class Constants(NamedTuple):
@@ -81,10 +81,8 @@ def _constants(env_id: str, n_lte: int, n_licensed: int, n_unlicensed: int) -> C
     names = SUBCHANNEL_FEATURES * n_subchannels + _OWN_FEATURES[env_id]
     centre, scale = np.transpose([_STANDARD.get(name, (0.5, 2.0)) for name in names])
     places = [(4 * k + 2) / n - 2 for n in (n_licensed, n_unlicensed) for k in range(n)]
-    n_reserved, ends = (
-        min(n_lte, max(1, round(n_licensed * _RESERVED_SHARE))),
-        np.c_[:n_subchannels, 1 : n_subchannels + 1],
-    )
+    n_reserved = min(n_lte, max(1, round(n_licensed * _RESERVED_SHARE)))
+    ends = np.c_[:n_subchannels, 1 : n_subchannels + 1]
     lte_turns = np.minimum(ends, n_reserved) / max(1, n_lte)
     pair_turns = (ends - n_reserved) / max(1, n_subchannels - n_reserved)
     timetable = ends[:, :1] < n_reserved, lte_turns, pair_turns
@@ -107,7 +105,8 @@ def own_turns(fixed: Constants, observations: Any) -> Any:
     )
     position = (index + is_lte * counter + _ROUNDING) % 1
     turns = is_lte * fixed.lte_turns + (1 - is_lte) * fixed.pair_turns
-    return (turns[..., :1] <= position) * (position < turns[..., 1:]) + 0 * position
+    is_turn = (turns[..., :1] <= position) & (position < turns[..., 1:])
+    return is_turn + 0 * position  # as numbers of the observations' type, in NumPy or torch
 
 
 def forward(

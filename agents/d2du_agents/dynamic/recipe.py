@@ -20,7 +20,7 @@ class DynamicRecipe(Settings):
     steps: Annotated[int, Field(ge=1, le=10**12)] = 1_000_000
     """Subframes × users, rounded up to whole rollouts."""
     mix: bool = False
-    """In a third of the cells, vary the users, load, speed, CSI delay, λ and path loss."""
+    """In a third of the drops, vary the users, load, speed, CSI delay, λ and path loss."""
     urgency_share: _Share = 0.85
     """The share of a bit's worth in training that grows with its queue's urgency."""
     lte_priority: Annotated[float, Field(ge=0, le=100)] = 0.85
@@ -28,7 +28,7 @@ class DynamicRecipe(Settings):
     hidden: Annotated[int, Field(ge=1, le=1024)] = 48
     """Width of the hidden layers."""
     rollout_cells: Annotated[int, Field(ge=1, le=4096)] = 10
-    """Fresh cells in a rollout."""
+    """Fresh drops in a rollout."""
     rollout_subframes: Annotated[int, Field(ge=2, le=10_000)] = 64
     """Subframes played in each."""
     learning_rate: Annotated[float, Field(gt=0, le=1)] = 8e-3
@@ -46,7 +46,7 @@ class DynamicRecipe(Settings):
     final_entropy_share: Annotated[float, Field(gt=0, le=1)] = 0.15
     """The bonus falls geometrically to this share of its start."""
     validation_cells: Annotated[int, Field(ge=1, le=4096)] = 32
-    """Cells behind each point of the validation curves."""
+    """Drops behind each point of the validation curves."""
     checkpoint_steps: Annotated[int, Field(ge=1)] = 1_000_000
     """Steps between checkpoints, each a point of the curves. A short run gets about ten."""
 

@@ -57,7 +57,8 @@ class RoundRobin(SensingOptions):
         config, scenario = env.config, env.config.scenario
         lte, pairs = self._timetables(config)
         n_levels = len(config.dynamics.power_levels_db)
-        first_of_pairs = scenario.n_licensed if self.pair_turns else np.count_nonzero(lte)
+        n_reserved = min(int(np.count_nonzero(lte)), scenario.n_subchannels - 1)
+        first_of_pairs = scenario.n_licensed if self.pair_turns else n_reserved
         first_open = config.per_user(scenario.n_licensed, first_of_pairs)
         between_turns = self._sensing_rule(config, seed, first_open)
 
@@ -66,7 +67,7 @@ class RoundRobin(SensingOptions):
             actions = np.concatenate(
                 [np.roll(lte, -now), np.roll(pairs, -(now // self.turn_subframes))]
             )
-            actions = np.resize(actions, len(observations))  # tuning plays several cells at once
+            actions = np.resize(actions, len(observations))  # tuning plays several drops at once
             if self.sensing:
                 return np.where(actions, actions, between_turns(observations))
             is_licensed = actions <= scenario.n_licensed * n_levels

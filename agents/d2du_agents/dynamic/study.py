@@ -21,16 +21,16 @@ _LTE = Measure("lte_delivered_share", "LTE delivered (%)", **_PERCENT)
 _D2D = Measure("d2d_delivered_share", "D2D delivered (%)", **_PERCENT)
 _DELAY = Measure("mean_delay_ms", "Delay (ms)", ".2f")
 _BLER = Measure("block_error_rate", "BLER (%)", **_PERCENT)
-_WORST_KEPT = Measure("wifi_kept_worst", "Worst tenth kept (%)", scale=100)
+_WORST_KEPT = Measure("wifi_kept_worst", "Its bottom decile (%)", scale=100)
 _COSTS = (
     Measure("energy_mj", "Energy (mJ)"),
     Measure("fairness", "Fairness", ".3f", limits=(0, 1)),
     Measure("mean_penalty_m", "Penalty (m)"),
-    Measure("wifi_kept", "Wi-Fi kept (%)", scale=100),
+    Measure("wifi_kept", "Wi-Fi throughput (%)", scale=100),
     _WORST_KEPT,
 )
 _METHOD_NOTES = (
-    "Positions, movement, fading, arrivals and Wi-Fi activity depend on the cell's seed alone, so "
+    "Positions, movement, fading, arrivals and Wi-Fi activity depend on the drop's seed alone, so "
     "every method meets the same draws.",
     "round-robin is a timetable that reads no CSI. With sensing=true only the LTE users keep to "
     "it. max-weight is given every link's delayed CSI, or the present channel as an oracle, and "
@@ -72,9 +72,9 @@ class DynamicStudy(MultiAgentStudy):
         )
         costs = (
             "Energy is what all users radiate in an episode. Fairness is Jain's index of the "
-            "users' delivered shares, or of their bits under full traffic. Wi-Fi kept is "
-            "throughput against no cellular use of the band, of all stations and of the tenth "
-            "that keep least."
+            "users' delivered shares, or of their bits with full buffers. Wi-Fi's throughput is "
+            "normalized by that with no cellular use of the band, and its bottom decile is over "
+            "the stations."
         )
         columns = with_intervals(_REWARD, _SHARE, _LTE, _D2D) | means(_DELAY, *self.more_means)
         return [
