@@ -47,7 +47,7 @@ def test_a_row_holds_its_episodes_summary_and_every_row_has_the_same_reference()
 
 
 def test_the_command_writes_the_verdicts_the_noise_floor_and_the_figures(tmp_path, capsys):
-    flags = "--methods licensed wifi-direct duty-cycle:duty_cycle=0.9 --cells 8 --load 3"
+    flags = "--methods licensed wifi-direct duty-cycle:duty_cycle=0.9 --cells 60 --load 3"
     flags += " --n-channels 1 --hall-length-m 30 --n-access-points 1"
     with figures_kept():
         assert main([*COMMAND, *flags.split(), "--trade-off-cells=2", f"--out={tmp_path}"]) == 0
@@ -59,7 +59,7 @@ def test_the_command_writes_the_verdicts_the_noise_floor_and_the_figures(tmp_pat
     first = frame[frame["method"] == "licensed"].head(2).mean(numeric_only=True)
     (axes,) = axes_of(tmp_path, "trade-off")
     expected = first.reference_wifi_mbps - first.wifi_mbps, first.d2d_mbps + first.lte_mbps
-    assert points_of(axes, "licensed")[0] == pytest.approx(expected)
+    assert points_of(axes, "licensed")[:, 0] == pytest.approx(expected)
     drawn = {path.stem for path in tmp_path.glob("figures/*.png")}
     assert {"cdf-network-change", "cdf-wifi-file-delay", "cdf-pair-file-throughput"} < drawn
 

@@ -52,7 +52,7 @@ def test_a_pairs_contribution_is_what_a_copy_without_it_lacks(seed):
 
 
 def test_training_raises_the_reward_and_numpy_plays_as_torch_does():
-    recipe = {"steps": 10_000, "rollout_cells": 6, "rollout_steps": 10, "validation_cells": 8}
+    recipe = {"steps": 40_000, "rollout_cells": 6, "rollout_steps": 10, "validation_cells": 8}
     training, learner, before, after = trained(recipe | {"batch_size": 128}, {"frames": 40})
     assert training.validate(after)["objective"] > training.validate(before)["objective"] + 20
     env = gym.make(ID).unwrapped
