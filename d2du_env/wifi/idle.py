@@ -14,7 +14,7 @@ _OF_WIFI = (
 )
 _RADII = ("lte_interference_radius_m", "d2d_interference_radius_m")
 _OF_THE_BAND = (
-    *("unlicensed_bandwidth_hz", "unlicensed_carrier_hz", "wifi_sensitivity", "n_access_points"),
+    *("unlicensed_bandwidth_hz", "unlicensed_carrier_hz", "wifi_sensitivity"),
     *(*_RADII, *_OF_WIFI, "sensing_threshold_dbm", "csat_low_share", "csat_high_share"),
 )
 
@@ -36,7 +36,8 @@ def cell_modes(scenario: Scenario, layout: Layout | None, protocol: DutyCycle | 
             (protocol.n_channels == 1, ("switch_share",), "there is no other channel"),
             (scenario.stations_per_access_point == 1, _OF_CONTENTION, alone),
         ]
-    return [*modes, (scenario.n_unlicensed == 0, _OF_THE_BAND, "there is no unlicensed band")]
+    of_the_band = _OF_THE_BAND + ("n_access_points",) * (scenario.n_access_points > 0)
+    return [*modes, (scenario.n_unlicensed == 0, of_the_band, "there is no unlicensed band")]
 
 
 def reasons(modes: list[Mode]) -> dict[str, str]:

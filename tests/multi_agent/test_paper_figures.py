@@ -244,6 +244,7 @@ def test_a_run_with_parts_resumes_and_plays_only_with_them(tmp_path, ctrl_c):
     parts = {"reward": lambda step: -step.power_mw, "extra_features": lambda step: step.age_ms / 99}
     parts |= {"traffic": Bursty(burst_steps=2)}
     recipe = {"steps": 72, "rollout_cells": 2, "rollout_steps": 6, "validation_cells": 1}
+    recipe |= {"signal": "reward", "hold_frames": 1, "varied_share": 0}
     with ctrl_c(rollout=2), pytest.raises(KeyboardInterrupt):
         train(env=env_id, out=tmp_path, **brief(env_id), **recipe, **parts)
     with pytest.raises(ValueError, match=r"started with traffic = Bursty\(burst_steps=2.0\)"):

@@ -143,7 +143,8 @@ def make_study(
     kind = resolved(problem.study)
     options = {field.name for field in fields(kind)} - {"cells", "env", "problem"}
     if spec.id in PROBLEMS:  # an id of the user's may have any keyword
-        suggest_own(evaluate, settings, [*options, *kind.setting_names(problem)])
+        known = [*options - {"deterministic", "time_limit_s"}, *kind.setting_names(problem)]
+        suggest_own(evaluate, settings, known)
     if (
         shared.get("trade_off_cells") not in (None, 0, _TRADE_OFF_CELLS)
         and "trade_off_cells" not in options
