@@ -176,7 +176,7 @@ def test_a_failing_agent_and_a_cell_without_wifi_still_give_a_report(tmp_path, c
     assert "&lt;b&gt;mine" in page and "<b>" not in page
     episodes = pd.read_csv(tmp_path / "out/episodes.csv")
     assert episodes.method.tolist() == ["greedy", "<b>mine"]
-    assert (episodes.wifi_kept == 1).all()
+    assert episodes.wifi_kept.isna().all()  # it is 0/0
 
 
 @pytest.mark.parametrize(

@@ -86,6 +86,8 @@ class DutyCycleStudy(Study):
         few = self.cells.numbers
         if self.trade_off_cells is not None:
             few = few[: whole_number("trade_off_cells", self.trade_off_cells, 0)]
+        if not self.cells.scenario.n_access_points:  # there is no Wi-Fi to trade against
+            few = []
         guest = gather_entrants(self.problem, [self.trade_off_method])[0]
         if few and any(entrant.label == guest.label and entrant != guest for entrant in entrants):
             raise ValueError(
