@@ -75,7 +75,7 @@ def prediction_figure(trade_off: TradeOff) -> Plot:
 
 def timeline(row: Row, numbers: Sequence[int], n_channels: int) -> Plot:
     results = next(iter(row.by_seed.values()))
-    events = [(r["wifi_deferring_share"] > 0, r["channel_switches"] > 0) for r in results]
+    events = [(bool(r["wifi_deferring_share"]), r["channel_switches"] > 0) for r in results]
     shown = events.index(max(events))
     subframes = {
         name: np.array(values[:_MAX_TIMELINE_SUBFRAMES])
