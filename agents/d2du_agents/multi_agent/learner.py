@@ -6,16 +6,11 @@ import numpy as np
 from stable_baselines3 import PPO
 from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper
 
-from d2du_agents.ppo.learner import Learner, arrays_of
+from d2du_agents.ppo.learner import Learner, arrays_of, stock_actor_layers
 from d2du_agents.ppo.user_rows import UserRows
 from d2du_agents.seeds import TRAINING_SEEDS
 
 MAX_ROLLOUT_ENTRIES = 2**29
-_LAYERS = {
-    "first": "mlp_extractor.policy_net.0",
-    "middle": "mlp_extractor.policy_net.2",
-    "score": "action_net",
-}
 
 
 class SharedPolicyLearner(Learner):
@@ -27,14 +22,10 @@ class SharedPolicyLearner(Learner):
 
     def actor_layers(self) -> dict[str, np.ndarray]:
         policy = self.model.policy
-        tensors = {
-            f"{name}.{part}": tensor
-            for name, path in _LAYERS.items()
-            for part, tensor in policy.get_submodule(path).state_dict().items()
-        }
+        layers = stock_actor_layers(policy)
         if hasattr(policy, "log_std"):
-            tensors["log_std"] = policy.log_std
-        return arrays_of(tensors)
+            layers |= arrays_of({"log_std": policy.log_std})
+        return layers
 
     def _new_model(self, env: VecEnv, **shared: Any) -> PPO:
         recipe = self._recipe

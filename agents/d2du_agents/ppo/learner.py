@@ -74,11 +74,7 @@ class Learner:
         policy = self.model.policy
         if not self._recipe.policy.startswith("stock"):
             return arrays_of(policy.mlp_extractor.forward_actor.state_dict())
-        return {
-            f"{name}.{part}": array
-            for name, path in _STOCK_LAYERS.items()
-            for part, array in arrays_of(policy.get_submodule(path).state_dict()).items()
-        }
+        return stock_actor_layers(policy)
 
     def state(self) -> dict[str, np.ndarray]:
         """The parameters, and Adam's moments once there are any."""
@@ -137,6 +133,15 @@ def _even_batch(steps: int, wanted: int) -> int:
     while steps % size == 1:  # one advantage cannot be normalised
         size += 1
     return size
+
+
+def stock_actor_layers(policy: Any) -> dict[str, np.ndarray]:
+    """The actor of Stable-Baselines3's own policy, with two hidden layers."""
+    return {
+        f"{name}.{part}": array
+        for name, path in _STOCK_LAYERS.items()
+        for part, array in arrays_of(policy.get_submodule(path).state_dict()).items()
+    }
 
 
 def arrays_of(tensors: dict[str, torch.Tensor]) -> dict[str, np.ndarray]:
