@@ -4,7 +4,6 @@ from typing import Any
 
 import numpy as np
 
-from d2du_env.coexistence.draws import random_below
 from d2du_env.coexistence.state import (
     BUSY_THRESHOLDS_DBM,
     SENSING_US,
@@ -16,6 +15,7 @@ from d2du_env.coexistence.state import (
     Radio,
 )
 from d2du_env.compiler import inline
+from d2du_env.radio.random_bits import random_below
 
 PREAMBLE_DETECTION_MW = 10 ** (-82 / 10)
 _BUSY_THRESHOLDS_MW = tuple(10 ** (dbm / 10) for dbm in BUSY_THRESHOLDS_DBM)

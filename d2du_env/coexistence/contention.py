@@ -6,7 +6,6 @@ microsecond before, so two that finish counting together collide.
 
 from typing import Any
 
-from d2du_env.coexistence.draws import random_below
 from d2du_env.coexistence.state import (
     BACKOFF_SLOT_US,
     BLOCK,
@@ -26,6 +25,7 @@ from d2du_env.coexistence.state import (
     Radio,
 )
 from d2du_env.compiler import inline
+from d2du_env.radio.random_bits import random_below
 
 
 @inline

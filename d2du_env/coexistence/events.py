@@ -6,7 +6,6 @@ import numpy as np
 
 from d2du_env.coexistence import contention, transmission
 from d2du_env.coexistence.air import clear_meter, fade, is_busy, measure, switch
-from d2du_env.coexistence.draws import random_bits
 from d2du_env.coexistence.queues import admit_until, next_arrival_us, schedule_arrivals
 from d2du_env.coexistence.state import (
     BLOCK,
@@ -25,6 +24,7 @@ from d2du_env.coexistence.state import (
     Radio,
 )
 from d2du_env.compiler import inline, kernel
+from d2du_env.radio.random_bits import random_bits
 
 
 @kernel

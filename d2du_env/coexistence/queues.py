@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from d2du_env.coexistence.draws import random_below, random_bits, random_share
 from d2du_env.coexistence.state import MAX_ARRIVALS, NEVER, STEP_US, Queues, Radio
 from d2du_env.compiler import inline, routine
+from d2du_env.radio.random_bits import random_below, random_bits, random_share
 
 
 @inline

@@ -14,6 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from d2du_env.compiler import inline, kernel
+from d2du_env.radio.random_bits import random_bits
 
 N_SINUSOIDS = 16
 
@@ -28,7 +29,6 @@ _UNIT_CIRCLE = (_POINTS.real.astype(np.int64) << 32) + _POINTS.imag.astype(np.in
 
 # Phases are generated when needed, which is quicker than fetching them from memory: SplitMix64
 # gives each link and subchannel a seed, and a multiplicative generator its N phases.
-_SPLITMIX = np.array([0x9E3779B97F4A7C15, 0xBF58476D1CE4E5B9, 0x94D049BB133111EB], dtype=np.uint64)
 _MULTIPLIER = np.uint64(0xF1357AEA2E62A9C5)
 
 
@@ -94,7 +94,7 @@ def power_mw(
     mean_mw = mean_power_mw(links, subframe, band, transmitter, receiver)
     if not n_shifts:
         return mean_mw
-    phase = _splitmix(links.seed[subchannel], transmitter * n_receivers + receiver)
+    phase = random_bits(links.seed[subchannel], transmitter * n_receivers + receiver)
     turn, shift = links.turn[band], links.shift[transmitter, receiver]
     gain = 0
     if n_shifts == N_SINUSOIDS:
@@ -126,14 +126,6 @@ def _travelled_nm(links: Links, subframe: int, end: int) -> np.uint64:
     return _wrapped(
         row * links.odometer_nm[1, device] if row < 0 else links.odometer_nm[row, device]
     )
-
-
-@inline
-def _splitmix(seed: np.uint64, number: int) -> np.uint64:
-    bits = seed + _wrapped(number) * _SPLITMIX[0]
-    bits = (bits ^ (bits >> np.uint64(30))) * _SPLITMIX[1]
-    bits = (bits ^ (bits >> np.uint64(27))) * _SPLITMIX[2]
-    return bits ^ (bits >> np.uint64(31))
 
 
 @inline
