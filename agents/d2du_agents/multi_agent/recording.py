@@ -14,7 +14,6 @@ OwnMeasures = Mapping[str, Callable[[StepRecord], Any]]
 
 SINR_BIN_DB = 0.25
 MAX_RECORDED_USER_STEPS = 2**23  # of about 100 bytes each
-_LEAST_SINR = 1e-10
 
 
 class Recorder:
@@ -32,7 +31,8 @@ class Recorder:
         self._paid += reward
         self.illegal_actions += int(np.sum(env.episode.user_info().get("illegal_action", 0)))
         if "sinr" in step and "power_mw" in step:
-            sinr_db = 10 * np.log10(np.maximum(step["sinr"][step["power_mw"] > 0], _LEAST_SINR))
+            # A user that sent no data, only a reservation signal, has power and no SINR.
+            sinr_db = 10 * np.log10(step["sinr"][(step["power_mw"] > 0) & (step["sinr"] > 0)])
             self._sinr_bins.update(np.rint(sinr_db / SINR_BIN_DB).astype(int).tolist())
         if self._steps is not None:
             self._steps.append(step)
