@@ -9,6 +9,7 @@
 PYTHON ?= python3
 VENV = .venv
 LOWEST = .venv-lowest
+BENCHMARL = .venv-benchmarl
 STEPS = 400000
 CELLS = 20
 STARTED := $(shell date +%Y%m%d-%H%M%S)
@@ -50,6 +51,7 @@ docs: $(VENV)/installed-test
 bench: $(VENV)/installed-bench
 	OMP_NUM_THREADS=1 $(PY) benchmarks/speed.py
 
+results: $(if $(filter dynamic_stock,$(or $(TOPICS),dynamic_stock)),$(BENCHMARL)/installed)
 results: $(VENV)/installed-test $(VENV)/installed-bench
 	OMP_NUM_THREADS=1 $(PY) benchmarks/publish.py $(TOPICS)
 
@@ -71,7 +73,12 @@ $(VENV)/installed-%: pyproject.toml constraints.txt | $(VENV)/bin/pip
 	$(INSTALL) $(PACKAGES)
 	touch $@
 
-$(VENV)/bin/pip $(LOWEST)/bin/pip: %/bin/pip:
+# BenchMARL needs an older TorchRL than the tests do.
+$(BENCHMARL)/installed: pyproject.toml | $(BENCHMARL)/bin/pip
+	$(BENCHMARL)/bin/pip install benchmarl==1.5.2 --editable .
+	touch $@
+
+$(VENV)/bin/pip $(LOWEST)/bin/pip $(BENCHMARL)/bin/pip: %/bin/pip:
 	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or \
 		sys.exit("D2DU needs Python 3.11 or later; choose one with PYTHON=python3.11")'
 	$(PYTHON) -m venv $*
