@@ -17,7 +17,7 @@ from d2du_agents.experiment.stored import as_stored
 from d2du_agents.ppo import runs
 from d2du_agents.ppo.archive import read_archive, write_archive
 from d2du_agents.ppo.networks import Network, load_network, save_network
-from d2du_agents.ppo.recipe import make_recipe
+from d2du_agents.ppo.recipe import Recipe, make_recipe
 from d2du_agents.ppo.rollouts import rollout_env
 from d2du_agents.seeds import MAX_CELLS, TRAINING_SEEDS
 from d2du_agents.training.checkpoints import Checkpoint
@@ -232,7 +232,7 @@ def test_a_run_is_never_overwritten(finished, capsys):
         (["--device", "abacus"], "cannot use the device 'abacus'"),
         (["--network-rounds", 3], "network_rounds needs the priced policy"),
         (["--policy", "priced", "--rounds", 1], "at least 2 rounds"),
-        (["--policy", "stock", "--mix"], "mix changes the cell's size"),
+        (["--policy", "stock", "--mix"], "mix changes the drop's size"),
         (["--rollout-cells", 4096, "--siblings", 16], "limit"),
         (["--rounds", 10_000], "past the limit"),
         (["--resume"], "there is no run"),
@@ -315,7 +315,7 @@ def test_priced_gain_plays_the_rounds_around_a_priced_rollout():
 def test_the_shipped_run_has_the_recipe_of_its_command():
     settings = runs.run_settings(runs.SHIPPED)
     recipe = make_recipe(policy="priced", mix=True, steps=settings["recipe"]["steps"])
-    assert settings["recipe"] == as_stored(recipe)
+    assert Recipe(**settings["recipe"]) == recipe
 
 
 def test_a_stored_priced_run_plays_as_it_did_and_trains_on(tmp_path):

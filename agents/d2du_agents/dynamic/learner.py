@@ -110,7 +110,7 @@ class DynamicLearner(Learner):
         shared |= {"clip_range": self._recipe.clip_range}
         return _AllActionsPpo(_Policy, env, policy_kwargs=options | {"net_arch": []}, **shared)
 
-    def _rollout_env(self, rng: np.random.Generator) -> tuple[VecEnv, int]:
+    def _rollout_env(self, rng: np.random.Generator, progress: float) -> tuple[VecEnv, int]:
         recipe, given = self._recipe, WorldConfig(**self._cells)
         given.check_size(recipe.rollout_cells)
         user_steps = recipe.rollout_cells * recipe.rollout_subframes * given.scenario.n_users

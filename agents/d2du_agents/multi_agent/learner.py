@@ -32,7 +32,7 @@ class SharedPolicyLearner(Learner):
         options = {"net_arch": [recipe.hidden, recipe.hidden]}
         return PPO("MlpPolicy", env, policy_kwargs=options, clip_range=recipe.clip_range, **shared)
 
-    def _rollout_env(self, rng: np.random.Generator) -> tuple[VecEnv, int]:
+    def _rollout_env(self, rng: np.random.Generator, progress: float) -> tuple[VecEnv, int]:
         recipe, given = self._recipe, self._training.env
         given.simulator.check_size(recipe.rollout_cells)
         entries = recipe.rollout_cells * recipe.rollout_steps * len(given.observation_space.low)

@@ -24,8 +24,8 @@ _NO_DRAWS = np.empty((0, 0, 0))
 
 class Ppo(Method):
     weights: Path | None = None
-    """A weights file, or a run folder for its first seed. None is the shipped agent, and
-    "shipped-0.1" that of release 0.1."""
+    """A weights file, or a run folder for its first seed. None is the shipped agent,
+    "shipped-channel" the one that reads only the channel, and "shipped-0.1" a rows policy."""
     rounds: Annotated[int, Field(ge=1, le=MAX_ROUNDS)] = DEFAULT_ROUNDS
     temperature: Annotated[float, Field(ge=0, le=1e6)] | None = None
     """1 draws actions as in training, and 0 takes the likeliest. By default 0 for the priced

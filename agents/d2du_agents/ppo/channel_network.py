@@ -9,20 +9,20 @@ B is the batch, U users, S subchannels, Vs seats and Vu holdings. No weight depe
 """
 
 import math
-from typing import NamedTuple, Self
+from typing import NamedTuple
 
-import numpy as np
 import torch
 from torch import Tensor, nn
 from torch.nn.functional import pad
 
-_NOBODY = -1  # as an index, it reads the row of zeros that follows the users
+from d2du_agents.ppo.channel_actor import NOBODY, ChannelActor, index, listed
+
 _N_NODE_FEATURES = 9
 _NO_POWER = -1.0  # observed powers are in units of 100 dB above noise
 
 
 class Graph(NamedTuple):
-    nodes: Tensor  # [B, S, U + 1, features]
+    nodes: Tensor  # [B, S, U + 1, features]; NOBODY, as an index, reads the last row, of zeros
     edges: Tensor  # [B, S, U + 1, U + 1] interference from one link to another
     seats: Tensor  # [B, S, Vs] who sits there
 
@@ -33,8 +33,8 @@ def graph_of(observation: dict[str, Tensor], n_seats: int) -> Graph:
     received = observation["received"].view(n_cells, -1, n_users, n_users)
     edges = pad(received, (0, 1, 0, 1), value=_NO_POWER)
     edges.diagonal(dim1=2, dim2=3).fill_(_NO_POWER)
-    seats = _listed(holds, n_seats)
-    from_seats = edges[_index(n_cells, 3), _index(holds.shape[1], 2), seats, :-1]
+    seats = listed(holds, n_seats)
+    from_seats = edges[index(n_cells, 3), index(holds.shape[1], 2), seats, :-1]
     from_wifi = observation["wifi"].view(n_cells, -1, 1, n_users)
     interference = _sum_with_noise(torch.cat([from_seats, from_wifi], 2))
     is_licensed = observation["is_licensed"][..., None]
@@ -52,8 +52,10 @@ def graph_of(observation: dict[str, Tensor], n_seats: int) -> Graph:
     return Graph(pad(torch.stack(features, -1), (0, 0, 0, 1)), edges, seats)
 
 
-class ChannelNetwork(nn.Module):
+class ChannelNetwork(ChannelActor):
     """One round of message passing, and a score for each seat."""
+
+    width_from = "from_edge.weight"
 
     def __init__(self, hidden: int, n_seats: int, n_held: int) -> None:
         super().__init__()
@@ -73,36 +75,24 @@ class ChannelNetwork(nn.Module):
         acting = observation["acting_user"].argmax(1, keepdim=True)
 
         # The acting user in every seat. Taking nothing scores 0.
-        take = self._seat_scores(graph, _index(n_subchannels, 1)[None], acting)
+        take = self._seat_scores(graph, index(n_subchannels, 1)[None], acting)
         take = pad(take.flatten(1), (1, 0))
 
         # Every user, and nobody, in each seat of the acting user. Giving nothing scores 0.
         is_own = graph.seats == acting[..., None]
-        held = _listed(is_own.any(-1), self._n_held)
-        give = self._seat_scores(graph, held, _index(n_nodes, 1)[None])
-        give = (give * is_own[_index(n_cells, 2), held, None]).sum(-1)
+        held = listed(is_own.any(-1), self._n_held)
+        give = self._seat_scores(graph, held, index(n_nodes, 1)[None])
+        give = (give * is_own[index(n_cells, 2), held, None]).sum(-1)
         give = pad(give, (0, 0, 1, 0))
 
-        partners = pad(graph.seats.flatten(1), (1, 0), value=_NOBODY) % n_nodes
+        partners = pad(graph.seats.flatten(1), (1, 0), value=NOBODY) % n_nodes
         logits = take[:, None] + give.take_along_dim(partners[:, None], -1)
         return logits.flatten(1) * self.log_sharpness(observation["progress"]).exp()
-
-    @classmethod
-    def stored(cls, layers: dict[str, np.ndarray], n_seats: int, n_held: int) -> Self:
-        """The network with these weights, for cells of any size."""
-        with torch.device("meta"):  # so that no initial weights are drawn
-            network = cls(len(layers["from_edge.weight"]), n_seats, n_held)
-        network.load_state_dict({name: torch.tensor(layers[name]) for name in layers}, assign=True)
-        return network
-
-    @torch.inference_mode()
-    def logits(self, observation: dict[str, np.ndarray]) -> np.ndarray:
-        return self({name: torch.from_numpy(observation[name]) for name in observation}).numpy()
 
     def _seat_scores(self, graph: Graph, subchannels: Tensor, users: Tensor) -> Tensor:
         """[B, K, N, Vs]: each of [B, N] users in each seat of [B, K] subchannels."""
         b, k, user = (
-            _index(len(graph.nodes), 4),
+            index(len(graph.nodes), 4),
             subchannels[..., None, None],
             users[:, None, :, None],
         )
@@ -114,17 +104,6 @@ class ChannelNetwork(nn.Module):
         messages = messages.relu_()
         hidden = self.from_seat(messages).add_(self.from_all_seats(messages.sum(-2, keepdim=True)))
         return self.score(hidden.relu_())[..., 0]
-
-
-def _index(length: int, ndim: int) -> Tensor:
-    """0, 1, … along the first of `ndim` axes."""
-    return torch.arange(length).view(-1, *[1] * (ndim - 1))
-
-
-def _listed(is_member: Tensor, length: int) -> Tensor:
-    """The indices of the ones along the last axis, in ascending order, and then nobody."""
-    ones, indices = pad(is_member, (0, length)).sort(descending=True, stable=True)
-    return indices.masked_fill(ones == 0, _NOBODY)[..., :length]
 
 
 def _centred(power: Tensor) -> Tensor:

@@ -7,8 +7,10 @@ import torch
 from sb3_contrib import MaskablePPO
 from stable_baselines3 import PPO
 from stable_baselines3.common.logger import Logger
+from stable_baselines3.common.preprocessing import get_obs_shape
 from stable_baselines3.common.vec_env import VecEnv
 
+from d2du_agents.ppo.afterstate_policy import AfterstatePolicy
 from d2du_agents.ppo.channel_policy import ChannelPolicy
 from d2du_agents.ppo.rollouts import rollout_env
 from d2du_agents.ppo.row_policy import RowPolicy
@@ -28,7 +30,7 @@ class Learner:
         torch.set_num_threads(1)  # more threads would sum in another order
         self._recipe, self._cells, self._seed = recipe, cells, seed
         self.model = self._new_model(
-            self._rollout_env(self._reseed(0))[0],
+            self._rollout_env(self._reseed(0), 1.0)[0],
             n_steps=2,
             batch_size=2,
             n_epochs=recipe.epochs,
@@ -39,9 +41,9 @@ class Learner:
         )
         self.model.set_logger(Logger(None, []))
 
-    def _rollout_env(self, rng: np.random.Generator) -> tuple[VecEnv, int]:
-        """And the steps that each of its rows plays."""
-        return rollout_env(self._recipe, self._cells, rng)
+    def _rollout_env(self, rng: np.random.Generator, progress: float) -> tuple[VecEnv, int]:
+        """And the steps that each of its rows plays. `progress` is the share of training done."""
+        return rollout_env(self._recipe, self._cells, rng, progress)
 
     def _new_model(self, env: VecEnv, **shared: Any) -> Any:
         recipe = self._recipe
@@ -52,15 +54,22 @@ class Learner:
         if recipe.policy == "channel":
             seats = CellSource(**self._cells).dimensions.max_users_per_subchannel
             policy, options = ChannelPolicy, {"hidden": width, "seats": seats}
+        if recipe.policy == "afterstate":
+            sizes = width, *CellSource(**self._cells).dimensions[2:]
+            policy, options = AfterstatePolicy, {"sizes": sizes}
         algorithm: Any = PPO if recipe.policy == "stock-shortlist" else MaskablePPO
         return algorithm(policy, env, policy_kwargs=options, **shared)
 
     def learn(self, rollout: int, steps_done: int) -> tuple[int, dict[str, float]]:
         """Play rollout number `rollout`, from 1, and update. Returns its steps and statistics."""
         recipe, model = self._recipe, self.model
-        env, n_steps = self._rollout_env(self._reseed(rollout))
+        env, n_steps = self._rollout_env(self._reseed(rollout), steps_done / recipe.steps)
         fallen = (1 - recipe.final_learning_rate_share) * steps_done / recipe.steps
         model.lr_schedule = lambda _: recipe.learning_rate * (1 - fallen)
+        is_myopic = steps_done < getattr(recipe, "myopic_share", 0) * recipe.steps
+        model.rollout_buffer.gae_lambda = 0.0 if is_myopic else recipe.gae_lambda
+        if env.observation_space != model.observation_space:
+            _resize(model, env)
         model.n_steps = model.rollout_buffer.buffer_size = n_steps
         model.n_envs = model.rollout_buffer.n_envs = env.num_envs
         steps = n_steps * env.num_envs
@@ -116,6 +125,14 @@ class Learner:
         torch.manual_seed(rng.integers(2**63))
         np.random.seed(rng.integers(2**32))  # noqa: NPY002
         return rng
+
+
+def _resize(model: Any, env: Any) -> None:
+    """For drops of another size, which the afterstate network also serves."""
+    for owner in (model, model.policy, model.rollout_buffer):
+        owner.observation_space, owner.action_space = env.observation_space, env.action_space
+    model.rollout_buffer.obs_shape = get_obs_shape(env.observation_space)
+    model.policy.action_dist.action_dim = int(env.action_space.n)
 
 
 def _usable(device: str) -> str:

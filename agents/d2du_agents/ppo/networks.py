@@ -1,4 +1,4 @@
-"""Trained actors in NumPy, and the file that holds one. Only the channel policy needs torch."""
+"""Trained actors in NumPy, and the file that holds one. Only those on the channel need torch."""
 
 from dataclasses import dataclass
 from functools import lru_cache
@@ -9,7 +9,7 @@ import numpy as np
 
 from d2du_agents.ppo.archive import read_weights, write_archive
 from d2du_agents.ppo.compiled import new_actor
-from d2du_agents.ppo.recipe import ranking_for
+from d2du_agents.ppo.recipe import CHANNEL_POLICIES, ranking_for
 from d2du_env import core
 from d2du_env.core import Episodes, Observation, Observer, Shortlister, features
 from d2du_env.support import whole_number
@@ -39,24 +39,26 @@ class Network:
 
     def observer(self, episodes: Episodes) -> Observer | Shortlister:
         """What shows these episodes to the network."""
-        if self.policy == "channel":
+        if self.policy in CHANNEL_POLICIES:
             return Observer(episodes, "channel")
         if self.policy != "stock":
             return Shortlister(episodes, self.settings["recipe"]["shortlist"], self.ranking)
         if list(episodes.dimensions) != self.settings["dimensions"]:
             raise ValueError(
-                "a stock policy plays only cells of its own size: (users, subchannels, seats, "
+                "a stock policy plays only drops of its own size: (users, subchannels, seats, "
                 f"holdings) = {tuple(self.settings['dimensions'])}, not {(*episodes.dimensions,)}"
             )
         return Observer(episodes, "features")
 
     def actor(self, dimensions: core.Dimensions) -> Any:
-        """What has `logits` for cells of this size: itself, but for the channel policy."""
-        if self.policy != "channel":
+        """What has `logits` for cells of this size: itself, unless it reads the channel."""
+        if self.policy not in CHANNEL_POLICIES:
             return self
-        from d2du_agents.ppo.channel_network import ChannelNetwork  # needs torch
+        from d2du_agents.ppo.afterstate_network import AfterstateNetwork  # these need torch
+        from d2du_agents.ppo.channel_network import ChannelNetwork
 
-        return ChannelNetwork.stored(self.layers, *dimensions[2:])
+        kind = AfterstateNetwork if self.policy == "afterstate" else ChannelNetwork
+        return kind.stored(self.layers, *dimensions[2:])
 
     def logits(self, observation: Observation) -> np.ndarray:
         """[cells, actions] for a batch of observations."""

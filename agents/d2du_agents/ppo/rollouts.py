@@ -1,21 +1,23 @@
 """The cells of each rollout. They follow from the training seed and the rollout's number."""
 
+import math
 from typing import Any
 
 import numpy as np
 from gymnasium.vector import AutoresetMode
-from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper
+from stable_baselines3.common.vec_env import VecEnv
 
 from d2du_agents.ppo import compiled
-from d2du_agents.ppo.recipe import Recipe, priced_network_rounds
+from d2du_agents.ppo.afterstate_policy import ChannelSiblings
+from d2du_agents.ppo.recipe import CHANNEL_POLICIES, Recipe, priced_network_rounds
+from d2du_agents.ppo.siblings import ShortlistSiblings
 from d2du_agents.ppo.vec_env import NativeVecEnv
 from d2du_agents.seeds import TRAINING_SEEDS
 from d2du_env import D2DUVectorEnv, Instance, Scenario
-from d2du_env.core import ALL, Observation, draw_instance, features
+from d2du_env.core import ALL, Observation, draw_instance
 from d2du_env.support import CellSource, episodes_of
 
 MAX_ROLLOUT_BYTES = 8 * 2**30
-_REWARD_UNIT = 5.0  # bit/s/Hz: about the spread between episodes on one cell
 
 # Half of the mix keeps the scenario's own value; the rest spreads over these multiples of it.
 _PAIRS = (0.45, 1.55)
@@ -26,9 +28,12 @@ _FLAT_SHARE = 0.4
 
 
 def rollout_env(
-    recipe: Recipe, cells: dict[str, Any], rng: np.random.Generator
+    recipe: Recipe, cells: dict[str, Any], rng: np.random.Generator, progress: float = 1.0
 ) -> tuple[VecEnv, int]:
     """An environment for one rollout of whole episodes, and how many steps those take."""
+    if recipe.first_scale < 1 and cells.get("scenario") and cells.get("layout") is None:
+        scale = 1 - (1 - recipe.first_scale) * (1 - progress**2)
+        cells = cells | {"scenario": _scaled(cells["scenario"], scale)}
     if recipe.mix and rng.random() < 0.5 and cells.get("layout") is None:
         n_d2d = round(cells["scenario"].n_d2d * rng.uniform(*_PAIRS))
         cells = cells | {"scenario": cells["scenario"].replace(n_d2d=max(1, n_d2d))}
@@ -39,9 +44,16 @@ def rollout_env(
     dimensions = CellSource(**cells).dimensions
     n_steps = len(training_cells.played_rounds) * dimensions.n_users
     _check_size(native, n_steps)
+    if recipe.policy == "afterstate":
+        return ChannelSiblings(native, recipe), n_steps
     if not recipe.scores_rows:
         return native, n_steps
-    return _SiblingBaseline(native, recipe.siblings, dimensions.n_subchannels), n_steps
+    return ShortlistSiblings(native, recipe.siblings, dimensions.n_subchannels), n_steps
+
+
+def _scaled(scenario: Scenario, scale: float) -> Scenario:
+    counts = ("n_lte", "n_d2d", "n_licensed", "n_unlicensed")
+    return scenario.replace(**{name: math.ceil(scale * getattr(scenario, name)) for name in counts})
 
 
 def _check_size(env: VecEnv, n_steps: int) -> None:
@@ -63,8 +75,8 @@ class _TrainingCells(D2DUVectorEnv):
             self.source_class = _PricedMix if recipe.policy == "priced" else _Mix
         super().__init__(
             recipe.rollout_cells * recipe.siblings,
-            shortlist=None if recipe.policy in ("stock", "channel") else recipe.shortlist,
-            observation="channel" if recipe.policy == "channel" else "features",
+            shortlist=recipe.shortlist if recipe.reads_shortlist else None,
+            observation="channel" if recipe.policy in CHANNEL_POLICIES else "features",
             ranking=recipe.ranking,
             autoreset_mode=AutoresetMode.SAME_STEP,
             rounds=recipe.rounds,
@@ -145,37 +157,3 @@ class _PricedMix(_Mix):
     def _varied(self, scenario: Scenario, rng: np.random.Generator) -> Scenario:
         varied = super()._varied(scenario, rng)
         return varied.replace(fading="flat") if rng.random() < _FLAT_SHARE else varied
-
-
-class _SiblingBaseline(VecEnvWrapper):
-    """Rewards and the critic's input, less their mean over the episodes on the same cell.
-
-    Cells differ far more than policies do, and this removes that difference from the advantage.
-    """
-
-    def __init__(self, venv: VecEnv, siblings: int, n_subchannels: int) -> None:
-        super().__init__(venv)
-        self._siblings = siblings
-        total_unit = n_subchannels * features.CELL_UNIT
-        self._cell_scale = total_unit / _REWARD_UNIT if siblings > 1 else 1.0
-
-    def reset(self) -> Observation:
-        return self._compared(self.venv.reset())
-
-    def step_wait(self) -> tuple[Observation, np.ndarray, np.ndarray, list[dict[str, Any]]]:
-        observation, rewards, ended, infos = self.venv.step_wait()
-        return self._compared(observation), self._centred(rewards) / _REWARD_UNIT, ended, infos
-
-    def env_method(self, method_name: str, *arguments: Any, **options: Any) -> Any:
-        if method_name == "action_masks":  # asked on every step, and slow a cell at a time
-            return self.venv.cells.action_masks()  # type: ignore[attr-defined]
-        return super().env_method(method_name, *arguments, **options)
-
-    def _compared(self, observation: Any) -> Observation:
-        return {**observation, "cell": self._centred(observation["cell"]) * self._cell_scale}
-
-    def _centred(self, values: np.ndarray) -> np.ndarray:
-        if self._siblings == 1:
-            return values
-        by_cell = values.reshape(-1, self._siblings, *values.shape[1:])
-        return (by_cell - by_cell.mean(axis=1, keepdims=True)).reshape(values.shape)

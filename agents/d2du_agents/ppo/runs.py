@@ -9,6 +9,7 @@ from d2du_env.support import atomic_write
 
 SHIPPED = Path(__file__).parent / "shipped"
 FIRST_SHIPPED = SHIPPED.with_name("shipped-0.1")  # the agent of release 0.1
+CHANNEL_SHIPPED = SHIPPED.with_name("shipped-channel")
 
 WEIGHTS = "weights.npz"
 UNTRAINED = "untrained.npz"
@@ -27,8 +28,8 @@ class TrainedAgent(NamedTuple):
 
 
 def located(path: Path) -> Path:
-    """The folder that `shipped` or `shipped-0.1` names, unless the user has one of that name."""
-    named = {run.name: run for run in (SHIPPED, FIRST_SHIPPED)}
+    """The folder that a shipped run's name stands for, unless the user has one of that name."""
+    named = {run.name: run for run in (SHIPPED, FIRST_SHIPPED, CHANNEL_SHIPPED)}
     return path if path.exists() else named.get(str(path), path)
 
 
