@@ -23,15 +23,15 @@ FIRST_STEP = "import gymnasium as g; e = g.make('d2du_env:D2DU-v0'); e.reset(see
 
 CARTPOLE = "CartPole-v1 step"
 STEP = "`D2DU-v0` step through `gym.make`"
-CELL_STEP = "one cell's step in a vector of 64"
+CELL_STEP = "one drop's step in a vector of 64"
 LISTED_STEP = "the same with `shortlist=16`"
 PPO = '`solve("ppo")`'
 QUICK_RULE = '`solve("priced-gain", rounds=6, sweeps=1)`'
 SWAP = '`solve("swap")`'
 GO = '`solve("go")`, 10⁶ iterations'
-LARGE_STEP = "ten-times cell: step"
+LARGE_STEP = "ten-times scenario: step"
 SUBFRAME = "`D2DU-Dynamic-v0` subframe through `gym.make`"
-CELL_SUBFRAME = "one cell's subframe in a vector of 64"
+CELL_SUBFRAME = "one drop's subframe in a vector of 64"
 ZOO_SUBFRAME = "a subframe through PettingZoo"
 LARGE_SUBFRAME = "a subframe with ten times the users"
 MANY_USERS = {"n_lte": 40, "n_d2d": 160}  # and so 100 times the interfering links
@@ -67,7 +67,7 @@ def workloads() -> dict[str, Workload]:
         '`solve("priced-gain")`': solving("priced-gain", Scenario(), 8),
         QUICK_RULE: solving("priced-gain", Scenario(), 50, rounds=6, sweeps=1),
         LARGE_STEP: episodes(gym.make("D2DU-v0", scenario=TEN_TIMES), 1),
-        f"ten-times cell: {SWAP}": solving("swap", TEN_TIMES, 2),
+        f"ten-times scenario: {SWAP}": solving("swap", TEN_TIMES, 2),
         SUBFRAME: subframes(gym.make("D2DU-Dynamic-v0"), 8),
         CELL_SUBFRAME: subframes(gym.make_vec("D2DU-Dynamic-v0", 64), 1),
         ZOO_SUBFRAME: subframes(parallel_env(), 5),
@@ -80,7 +80,7 @@ def workloads() -> dict[str, Workload]:
 
 
 def median_times_s(work: dict[str, Workload]) -> dict[str, float]:
-    """CPU time per step or cell. Repeats are interleaved, so a slow spell falls on all alike."""
+    """CPU time per step or drop. Repeats are interleaved, so a slow spell falls on all alike."""
     times_s: dict[str, list[float]] = {name: [] for name in work}
     for _ in range(1 + REPEATS):
         for name, (run, size) in work.items():
@@ -170,7 +170,7 @@ def main() -> None:
         ["what", "measured", "target, at most"],
         [
             [f"{LARGE_STEP}, in default steps", figure(times_s[LARGE_STEP] / times_s[STEP]), "15"],
-            ["ten-times cell: peak memory, in channel tensors", figure(tensors), "3"],
+            ["ten-times scenario: peak memory, in channel tensors", figure(tensors), "3"],
             [f"{LARGE_SUBFRAME}, in default subframes", figure(time_growth), "100"],
             ["its episode's peak memory, in a default episode's", figure(memory_growth), "100"],
             ["a subframe of `D2DU-Dynamic-v1`, in those of v0", figure(v1_time), "1.5"],

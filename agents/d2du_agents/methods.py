@@ -64,7 +64,7 @@ def configured(
         )
     if problem.is_multi_agent and method_class.policy is Method.policy:
         raise ValueError(
-            f"{name} solves one frozen cell; to play {problem.id} it needs a "
+            f"{name} solves one frozen drop; to play {problem.id} it needs a "
             "policy(env, seed) of its own, or can enter as one of `agents`"
         )
     for option in options:

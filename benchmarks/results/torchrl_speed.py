@@ -24,8 +24,8 @@ def measure(run: Run) -> dict[str, str]:
     rates = {
         "`PettingZooWrapper(parallel_env())`": _rollout_rate(_wrapped()),
         'the same with `info="mask"`': _rollout_rate(_wrapped(info="mask")),
-        "`BatchedUsers`, 1 cell": _rollout_rate(batched(ENV, 1)),
-        f"`BatchedUsers`, {CELLS} cells": _rollout_rate(batched(ENV, CELLS)),
+        "`BatchedUsers`, 1 drop": _rollout_rate(batched(ENV, 1)),
+        f"`BatchedUsers`, {CELLS} drops": _rollout_rate(batched(ENV, CELLS)),
         "`parallel_env()` without TorchRL": _rate(*bare),
     }
     rows = [[name, f"{float(f'{rate:.2g}'):,.0f}"] for name, rate in rates.items()]

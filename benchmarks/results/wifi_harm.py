@@ -6,11 +6,11 @@ TABLES = ("duty-trade-off", "duty-prediction")
 CELLS = 100
 ACCESS_POINTS = (3, 12)
 SHOWN = {("0.2", "0.1"), ("0.5", "0"), ("0.5", "0.1"), ("0.5", "0.25"), ("0.8", "0.1")}
-OUTCOMES = {  # the report's columns, and their headings in the manual
-    "Cellular rate (Mbit/s)": "Cellular rate (Mbit/s)",
-    "Wi-Fi kept, total (%)": "Normalized Wi-Fi throughput (%)",
-    "Wi-Fi kept, worst tenth (%)": "Of the bottom decile (%)",
-}
+OUTCOMES = (
+    "Cellular rate (Mbit/s)",
+    "Normalized Wi-Fi throughput (%)",
+    "Wi-Fi's bottom decile (%)",
+)
 
 
 def measure(run: Run) -> dict[str, str]:
@@ -25,17 +25,13 @@ def measure(run: Run) -> dict[str, str]:
             if (setting := (row["Duty cycle"], row["λ"])) in SHOWN:
                 trade_off.append([count, *setting, *map(row.get, OUTCOMES)])
         for row in _rows(run, folder, "prediction"):
-            prediction.setdefault((row["Across"].replace("cell", "drop"), count), []).append(
-                row["Stations deferring"]
-            )
+            prediction.setdefault((row["Across"], count), []).append(row["Stations deferring"])
     for figure in ("duty-trade-off", "duty-prediction"):
         run.copy_figure(folder, figure, figure)
     run.evaluate("timeline", ["swap"], 10, env="D2DU-DutyCycle-v1", adaptation="csat")
     run.copy_figure("timeline", "duty-timeline", "duty-timeline")
     return {
-        "duty-trade-off": markdown(
-            ["Access points", "Duty cycle", "λ", *OUTCOMES.values()], trade_off, 0
-        ),
+        "duty-trade-off": markdown(["Access points", "Duty cycle", "λ", *OUTCOMES], trade_off, 0),
         "duty-prediction": markdown(
             ["Across", "Access points", "The paper's penalty", "True area blocked"],
             [[*scope, *correlations] for scope, correlations in sorted(prediction.items())],

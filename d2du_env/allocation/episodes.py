@@ -33,7 +33,7 @@ class Episodes:
         if self.n_cells * entries > _MAX_BATCH_ENTRIES:
             raise ValueError(
                 f"num_envs = {n_cells:,} is past the size limit of 8 GiB; "
-                f"at most {_MAX_BATCH_ENTRIES // entries:,} cells of this size fit"
+                f"at most {_MAX_BATCH_ENTRIES // entries:,} drops of this size fit"
             )
         self.states = new_state(dimensions, self.n_cells)
         self.play = stepping.new_play(dimensions, self.n_cells)

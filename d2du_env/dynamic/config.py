@@ -133,7 +133,7 @@ class WorldConfig:
         history = n_users * (n_subchannels * (dynamics.report_delay + 1) + 1000) // 4
         if n_cells * (links + history) > MAX_ENTRIES:
             raise ValueError(
-                f"{n_cells:,} × a cell of {n_users:,} users, {n_subchannels:,} subchannels, "
+                f"{n_cells:,} × a drop of {n_users:,} users, {n_subchannels:,} subchannels, "
                 f"{n_stations:,} Wi-Fi stations and report_delay = {dynamics.report_delay} is past "
                 f"the size limit: it has {n_cells * (links + history):,} links and stored reports, "
                 f"and may have {MAX_ENTRIES:,}"

@@ -103,7 +103,7 @@ class CellInPlay:
 
     def _started(self) -> Episodes:
         if not self._episodes.instances:
-            raise ResetNeeded("there is no cell yet: call reset() first")
+            raise ResetNeeded("there is no drop yet: call reset() first")
         return self._episodes
 
     def _record_start(self, objective: float) -> None:

@@ -57,7 +57,7 @@ class EpisodeInPlay:
     @property
     def episode(self) -> Any:
         if self._episode is None:
-            raise ResetNeeded("there is no cell yet: call reset() first")
+            raise ResetNeeded("there is no drop yet: call reset() first")
         return self._episode
 
     @property

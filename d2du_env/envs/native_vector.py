@@ -181,7 +181,7 @@ class NativeVectorEnv(JsonSpec, VectorEnv[Any, np.ndarray, np.ndarray]):
 
     def _require_reset(self) -> None:
         if not self._has_started:
-            raise ResetNeeded("there are no cells yet: call reset() first")
+            raise ResetNeeded("there are no drops yet: call reset() first")
 
     def _checked_reset_mask(self, mask: Any) -> np.ndarray:
         if not isinstance(mask, np.ndarray) or mask.dtype != bool:

@@ -38,7 +38,7 @@ class CellSource:
             arguments.refuse_other_counts(settings, self.scenario)
             return
         if scenario is not None or layout is not None or settings:
-            raise ValueError("instances are whole cells: give no scenario, layout or setting too")
+            raise ValueError("instances are whole drops: give no scenario, layout or setting too")
         self.instances = arguments.instances_from(instances)
         self.dimensions = dimensions_of(self.instances[0])
         for index, instance in enumerate(self.instances):

@@ -61,7 +61,7 @@ def read_gains(path: Path, axes: str, variables: dict[str, str], first: int | No
         limits.check_cell_size(n_users=length["tx"], n_subchannels=n_subchannels)
         if min(n_cells, first or n_cells) > instances.MAX_STACKED_CELLS:
             raise ValueError(
-                f"{n_cells:,} cells is past the limit of {instances.MAX_STACKED_CELLS:,}; "
+                f"{n_cells:,} drops is past the limit of {instances.MAX_STACKED_CELLS:,}; "
                 "take some with --first"
             )
         arrays = {name: read_numbers(variables[name], array) for name, array in stored.items()}
@@ -84,12 +84,12 @@ def write_cells(out: Path, cells: Iterable[Instance], n_cells: int, *, overwrite
     """To one file, or to a folder as cell0.npz and so on. All are made before any is replaced."""
     if out.suffix.lower() in instances.SUFFIXES:
         if n_cells > 1:
-            raise ValueError(f"{n_cells:,} cells need a folder, but {out} names one file")
+            raise ValueError(f"{n_cells:,} drops need a folder, but {out} names one file")
         instances.save_instance(out, next(iter(cells)), overwrite=overwrite)
         return
     present = instances.instance_files(out)
     if others := [file for file in present if not re.fullmatch(r"cell[0-9]+\.npz", file.name)]:
-        raise FileExistsError(f"{others[0]} would be read as a cell too; choose another folder")
+        raise FileExistsError(f"{others[0]} would be read as a drop too; choose another folder")
     if out.is_file() or (present and not overwrite):
         raise FileExistsError(f"{out} exists; choose another name or pass --overwrite")
     out.parent.mkdir(parents=True, exist_ok=True)
@@ -97,7 +97,7 @@ def write_cells(out: Path, cells: Iterable[Instance], n_cells: int, *, overwrite
         for index, cell in enumerate(cells):
             if n_cells * cell.received_mw.nbytes > instances.MAX_FOLDER_BYTES:
                 raise ValueError(
-                    f"too large: {n_cells:,} such cells are past a folder's limit of "
+                    f"too large: {n_cells:,} such drops are past a folder's limit of "
                     f"{instances.MAX_FOLDER_BYTES:,} bytes; take some with --first"
                 )
             instances.save_instance(Path(scratch, f"cell{index}.npz"), cell)

@@ -57,7 +57,7 @@ def save_instance(path: FilePath, instance: Instance, *, overwrite: bool = False
 def load_instance(path: FilePath) -> Instance:
     """Read an .npz or .mat file that has an array for each field of `Instance`."""
     if (n_cells := _measure(path)[0]) > 1:
-        raise ValueError(f"{path}: the file holds {n_cells} cells; read it with load_instances")
+        raise ValueError(f"{path}: the file holds {n_cells} drops; read it with load_instances")
     (cell,) = _read_cells(path)
     physics.warn(physics.doubt_instance(cell), path)
     return cell
@@ -76,7 +76,7 @@ def load_instances(path: FilePath) -> list[Instance]:
     cells = [(file, cell) for file in files for cell in _read_cells(file)]
     doubtful = [(file, cell) for file, cell in cells if any(physics.doubt_instance(cell))]
     for file, cell in doubtful[:1]:  # one slip is usually in every cell
-        others = f" (first of {len(doubtful)} doubtful cells)" if len(doubtful) > 1 else ""
+        others = f" (first of {len(doubtful)} doubtful drops)" if len(doubtful) > 1 else ""
         physics.warn(physics.doubt_instance(cell), f"{file}{others}")
     return [cell for _, cell in cells]
 
@@ -206,11 +206,11 @@ def _channel_size(shapes: _Shapes) -> tuple[int, int, int]:
         raise ValueError(
             f"received_mw must have shape (subchannels, users, users), got {shape}"
             + ("; move the subchannel axis to the front" if is_last else "")
-            + (", after that of the cells" if is_last and len(full) == 4 else "")
+            + (", after that of the drops" if is_last and len(full) == 4 else "")
         )
     n_cells = math.prod(full[:-3])
     if n_cells > MAX_STACKED_CELLS:
-        raise ValueError(f"{n_cells:,} cells in a file is past the limit of {MAX_STACKED_CELLS:,}")
+        raise ValueError(f"{n_cells:,} drops in a file is past the limit of {MAX_STACKED_CELLS:,}")
     limits.check_cell_size(n_users=full[-1], n_subchannels=full[-3])
     return n_cells, full[-3], full[-1]
 

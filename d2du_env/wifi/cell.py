@@ -93,6 +93,6 @@ def check_wifi_size(scenario: Scenario) -> None:
     limit = limits.MAX_CHANNEL_ENTRIES // 4  # complex gains, to receivers and to transmitters
     if n_stations * scenario.n_users * max(1, scenario.n_unlicensed) > limit:
         raise ValueError(
-            f"{n_stations:,} Wi-Fi stations are past the size limit for this cell: "
+            f"{n_stations:,} Wi-Fi stations are past the size limit for this drop: "
             f"stations × users × unlicensed subchannels may be at most {limit:,}"
         )

@@ -115,8 +115,8 @@ def test_the_tables_agree_with_the_csv_files(report):
     means = grid.groupby(["wifi_sensitivity", "duty_cycle"])[pair].mean()
     centred = grid[pair] - grid.groupby("cell")[pair].transform("mean")
     table = (report / "tables/prediction.md").read_text()
-    assert f"averaged over cells | penalty | {means.corr().iloc[0, 1]:.2f} (" in table
-    assert f"in one cell | penalty | {centred.corr().iloc[0, 1]:.2f} (" in table
+    assert f"averaged over drops | penalty | {means.corr().iloc[0, 1]:.2f} (" in table
+    assert f"in one drop | penalty | {centred.corr().iloc[0, 1]:.2f} (" in table
 
 
 def test_the_pages_three_figures_show_the_numbers_of_the_csv(report):
@@ -171,7 +171,7 @@ def test_a_failing_agent_and_a_cell_without_wifi_still_give_a_report(tmp_path, c
     agents = ["--agents", f"<b>mine={source}:passing", f"theirs={source}:broken"]
     flags = ["--methods", "greedy", "--cells", "1", "--n-access-points", "0", *GRID[:3]]
     assert evaluate(tmp_path / "out", *agents, *flags) == 1
-    assert "theirs failed on 1 of 1 cells" in capsys.readouterr().err
+    assert "theirs failed on 1 of 1 drops" in capsys.readouterr().err
     page = (tmp_path / "out/index.html").read_text()
     assert "&lt;b&gt;mine" in page and "<b>" not in page
     episodes = pd.read_csv(tmp_path / "out/episodes.csv")

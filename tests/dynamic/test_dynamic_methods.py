@@ -123,7 +123,7 @@ def test_a_method_for_another_environment_is_named():
     env = gym.make("D2DU-Dynamic-v0")
     with pytest.raises(ValueError, match="swap does not play D2DU-Dynamic-v0; choose from: random"):
         make_policy("swap", env)
-    with pytest.raises(ValueError, match="Frozen solves one frozen cell"):
+    with pytest.raises(ValueError, match="Frozen solves one frozen drop"):
         make_policy(Frozen(), env)
     with pytest.raises(ValueError, match="sensing plays only D2DU-Dynamic-v0"):
         solve("sensing", generate("small", 0))

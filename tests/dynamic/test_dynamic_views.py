@@ -119,7 +119,7 @@ def test_a_bad_setting_is_named(settings, cause):
 
 
 def test_a_vector_past_the_size_limit_is_refused():
-    with pytest.raises(ValueError, match="1,000,000 × a cell of 20 users"):
+    with pytest.raises(ValueError, match="1,000,000 × a drop of 20 users"):
         gym.make_vec(ID, 10**6)
 
 

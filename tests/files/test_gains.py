@@ -223,7 +223,7 @@ def test_old_cells_stay_until_all_new_ones_exist(d2du):
     command = "import G.npz --axes cell,subchannel,tx,rx --unit power --variable"
     d2du(f"{command} good")
     assert "--overwrite" in d2du(f"{command} good --first 1", status=2)
-    assert "cell 2: gains" in d2du(f"{command} bad --overwrite --d2d-power-dbm 0", status=2)
+    assert "drop 2: gains" in d2du(f"{command} bad --overwrite --d2d-power-dbm 0", status=2)
     assert_same_channels(load_instances("G-cells"), CELLS)
     d2du(f"{command} good --first 2 --overwrite")
     assert_same_channels(load_instances("G-cells"), CELLS[:2])

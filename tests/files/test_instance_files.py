@@ -130,7 +130,7 @@ def test_a_file_may_stack_cells(tmp_path, suffix):
     stacked = {name: np.array([getattr(cell, name) for cell in cells]) for name in own}
     path = write(tmp_path / f"cells{suffix}", vars(cells[0]) | stacked)
     assert load_instances(path) == cells
-    with pytest.raises(ValueError, match="holds 3 cells; read it with load_instances"):
+    with pytest.raises(ValueError, match="holds 3 drops; read it with load_instances"):
         load_instance(path)
 
 

@@ -113,7 +113,7 @@ def test_a_slip_in_an_instance_file_is_named_and_the_file_still_loads(tmp_path, 
 def test_a_folder_with_one_slip_throughout_warns_once(tmp_path):
     for number in range(3):
         save_instance(tmp_path / f"cell{number}.npz", SLIPS["is it in W"])
-    with pytest.warns(UserWarning, match="first of 3 doubtful cells") as caught:
+    with pytest.warns(UserWarning, match="first of 3 doubtful drops") as caught:
         assert len(load_instances(tmp_path)) == 3
     assert len(caught) == 1
 

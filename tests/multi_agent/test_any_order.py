@@ -48,7 +48,7 @@ def test_a_central_method_refuses_some_of_the_agents_or_strangers(env_id):
     observations, _ = env.reset(seed=0)
     (method,) = {"max-weight", "search"} & PROBLEMS[env_id].methods.keys()
     first, *rest = observations
-    with pytest.raises(ValueError, match=r"all \d users of one cell at once"):
+    with pytest.raises(ValueError, match=r"all \d users of one drop at once"):
         make_policy(method, env).predict({name: observations[name] for name in rest})
     observations["stranger"] = observations.pop(first)
     with pytest.raises(ValueError, match="unknown agent 'stranger'"):

@@ -102,13 +102,13 @@ def test_a_plan_that_the_rounds_cut_short_is_marked_beside_its_numbers(tmp_path,
     (note,) = set(pd.read_csv(tmp_path / "episodes.csv").query("method == 'swap'")["note"])
     assert "rounds" in note
     for text in (capsys.readouterr().out, (tmp_path / "index.html").read_text("utf-8")):
-        assert "swap †" in text and "on 2 of 2 cells" in " ".join(text.split())
+        assert "swap †" in text and "on 2 of 2 drops" in " ".join(text.split())
         assert "no difference is called clear" in text
 
 
 def test_a_path_loss_that_draws_its_own_numbers_is_refused():
     rng = np.random.default_rng(0)
-    with pytest.raises(ValueError, match="one seed gives different cells"):
+    with pytest.raises(ValueError, match="one seed gives different drops"):
         quick(path_loss=lambda distance_m: 60 + rng.normal(size=np.shape(distance_m)))
 
 
@@ -119,7 +119,7 @@ def test_an_agent_that_hangs_is_named_and_the_rest_go_on():
         policy.predict = lambda observation: time.sleep(600)
         return policy
 
-    with pytest.warns(UserWarning, match="slow failed on 2 of 2 cells.*time limit"):
+    with pytest.warns(UserWarning, match="slow failed on 2 of 2 drops.*time limit"):
         frame = quick(agents={"slow": hanging}, cells=2, time_limit_s=0.5)
     assert list(frame["objective"].isna()) == [False, False, True, True]
 
@@ -130,7 +130,7 @@ def test_cells_that_training_met_are_marked(tmp_path, monkeypatch):
     for index, cell in enumerate(cells[:2]):
         save_instance(f"cells/{index}.npz", cell)
     assert main(["train", "--instances", "cells", "--steps", "1", "--out", "run"]) == 0
-    with pytest.warns(UserWarning, match="on 2 of 3 cells, .* overlap"):
+    with pytest.warns(UserWarning, match="on 2 of 3 drops, .* overlap"):
         frame = evaluate([], runs=["run"], instances=cells, bound=False)
     assert list(frame.query("method == 'run'")["note"] != "") == [True, True, False]
 

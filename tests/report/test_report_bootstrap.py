@@ -51,5 +51,5 @@ def test_one_cell_has_no_interval_and_bad_samples_are_refused():
     assert intervals.mean([4.0]).text() == "4.0"
     with pytest.raises(ValueError, match="missing or infinite"):
         intervals.mean([1.0, np.nan])
-    with pytest.raises(ValueError, match="share their cells"):
+    with pytest.raises(ValueError, match="share their drops"):
         intervals.difference([1, 2], [1, 2, 3])

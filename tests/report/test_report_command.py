@@ -98,15 +98,18 @@ def test_a_larger_lambda_blocks_less_wifi(report):
     assert blocked[0] > blocked[1]
 
 
-def test_a_classical_win_is_said_plainly_and_names_stay_text(report):
-    assert f"The classical method swap beats {html.escape(NAME)} by" in report.page
+def test_a_loss_to_swap_is_said_plainly_before_the_table_and_names_stay_text(report):
+    by_cell = report.cells.pivot(index="cell", columns="method", values="objective")
+    margin = (by_cell["swap"] - by_cell[f"'{NAME}"]).mean()
+    headline = f"{html.escape(NAME)} loses to swap by {margin:.1f} ("
+    assert report.page.index(headline) < report.page.index("<table")
     assert "<script" not in report.page
     assert f"'{NAME}" in set(report.cells["method"])
 
 
 def test_a_failure_is_on_the_page_and_in_the_exit_status(report):
     assert report.status == 1
-    assert re.search(r"bad failed on 6 of 6 cells.*no &lt;luck&gt;", report.page)
+    assert re.search(r"bad failed on 6 of 6 drops.*no &lt;luck&gt;", report.page)
     assert "bad failed" in report.printed
     assert "bad" not in (report.folder / "tables/summary.md").read_text("utf-8")
 

@@ -90,7 +90,7 @@ def test_an_agent_with_global_dice_repeats_and_leaves_the_callers_alone():
     ],
 )
 def test_a_failing_agent_is_named_and_costs_no_other(factory, message):
-    with pytest.warns(UserWarning, match=f"bad failed on 3 of 3 cells.*{message}"):
+    with pytest.warns(UserWarning, match=f"bad failed on 3 of 3 drops.*{message}"):
         frame = quick(agents={"bad": factory})
     assert list(frame["objective"].isna()) == list(frame["error"] != "") == [0, 0, 0, 1, 1, 1]
 
@@ -137,7 +137,7 @@ def test_a_cell_too_large_for_the_bound_is_reported_without_it():
         ({"sweep": {"n_d2d": [1, -1]}}, "n_d2d"),
         ({"sweep": {"n_d2d": [1, "1"]}}, "twice"),
         ({"sweep": {"n_d2d": []}}, "list of values"),
-        ({"cells": 0}, "number of cells"),
+        ({"cells": 0}, "number of drops"),
         ({"cells": 10**6, "sweep": {"n_d2d": [1, 2]}}, "size limit"),
         ({"workers": 0}, "workers"),
         ({"seed": -1}, "seed"),

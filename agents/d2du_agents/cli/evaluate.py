@@ -1,4 +1,4 @@
-"""`d2du evaluate`: compare methods and agents on the same cells, and write a report."""
+"""`d2du evaluate`: compare methods and agents on the same drops, and write a report."""
 
 import sys
 import textwrap
@@ -45,18 +45,18 @@ class ReportFlags:
     """Where the report goes, and how its work is spread."""
 
     seed: int = 0
-    """For the methods' own random choices. It does not change the cells."""
+    """For the methods' own random choices. It does not change the drops."""
     sweep: Annotated[tuple[str, ...], shown_as("SETTING VALUE ...")] = ()
     """Repeat at each value of one setting, as in --sweep shadowing_db 0 4 8."""
     out: Annotated[Path | None, shown_as("FOLDER")] = None
-    """Where the report goes; by default a folder in reports/. Cells already finished there are
+    """Where the report goes; by default a folder in reports/. Drops already finished there are
     kept, so name it again to resume, or to add to it."""
     overwrite: bool = False
     """Start again, and replace the results in --out once the new ones are complete."""
     workers: Annotated[int | None, shown_as("INT")] = None
     """Local processes. By default one per core."""
     scheduler: Annotated[str | None, shown_as("ADDRESS")] = None
-    """A dask scheduler, whose workers then run the cells."""
+    """A dask scheduler, whose workers then run the drops."""
 
 
 @dataclass(frozen=True)
@@ -75,13 +75,14 @@ class _ComparisonFlags:
     deterministic: Annotated[bool, tyro.conf.arg(help_behavior_hint="")] = True
     """Let agents sample their actions, in place of taking the likeliest."""
     cells: Annotated[int | None, shown_as("INT")] = None
-    """How many cells. By default 20, or all of --instances."""
+    """How many drops, each a random draw of positions and channels. By default 20, or all of
+    --instances."""
     split: Literal["test", "validation"] = "test"
-    """Tune on validation cells, and report on test cells."""
+    """Tune on validation drops, and report on test drops."""
     rounds: int = DEFAULT_ROUNDS
     """The most turns that each user has, for agents and methods that take turns."""
     time_limit_s: Annotated[float | None, shown_as("FLOAT")] = None
-    """A method or an agent that takes longer on a cell is named, and the others go on."""
+    """A method or an agent that takes longer on a drop is named, and the others go on."""
     report: ReportFlags = field(default_factory=ReportFlags)
     source: CellFlags = field(default_factory=CellFlags)
 
@@ -92,15 +93,15 @@ class _ComparisonFlags:
 
 @dataclass(frozen=True)
 class _SubframeFlags(_ComparisonFlags):
-    """Compare methods and agents on the same cells, print a table and write a report.
+    """Compare methods and agents on the same drops, print a table and write a report.
 
     The methods are random, greedy, swap, go, best-gain, noisy-gain, priced-gain, anneal, milp and
     ppo. The exit status is 1 if a method or an agent failed."""
 
     bound: Annotated[bool, tyro.conf.arg(help_behavior_hint="")] = True
-    """Skip the upper bound, which takes about a second a cell."""
+    """Skip the upper bound, which takes about a second a drop."""
     trade_off_cells: int = 5
-    """Cells for the figure of sum-rate against Wi-Fi area blocked as λ varies; 0 for none."""
+    """Drops for the figure of sum-rate against Wi-Fi area blocked as λ varies; 0 for none."""
     power_control: Annotated[str | None, shown_as("wmmse")] = None
     """Add a row for each method: its allocation under power control. Options follow a colon:
     wmmse:least_share=0.1."""
@@ -113,7 +114,7 @@ class _DutyCycleFlags(_ComparisonFlags):
     The exit status is 1 if a method or an agent failed."""
 
     trade_off_cells: Annotated[int | None, shown_as("INT")] = None
-    """Cells that are also played at each λ and duty cycle; by default all, and 0 for none."""
+    """Drops that are also played at each λ and duty cycle; by default all, and 0 for none."""
     trade_off_method: Annotated[str, shown_as("METHOD")] = "swap"
     """The method that plays them. By default swap, the paper's."""
     sensitivities: Annotated[tuple[float, ...], shown_as("FLOAT ...")] = (0.0, 0.1, 0.25)
@@ -186,9 +187,11 @@ def write_report(study: Any, entrants: Any, flags: ReportFlags, out: Path, words
         )
     except KeyboardInterrupt:
         again = shell_words("d2du", *words, *([] if flags.out else ["--out", out]))
-        print(f"\nFinished cells are kept. To go on: {again}", file=sys.stderr)
+        print(f"\nFinished drops are kept. To go on: {again}", file=sys.stderr)
         raise
     document = study.document(results)
+    for sentence in document.headlines:
+        print(textwrap.fill(sentence, _TEXT_WIDTH, break_on_hyphens=False), end="\n\n")
     for table in filter(lambda table: table.rows, document.tables):
         shown = table.narrowed() if entrants else table
         print(shown.text(), textwrap.fill(table.caption, _TEXT_WIDTH), sep="\n\n", end="\n\n")

@@ -1,4 +1,4 @@
-"""Flags that several commands share: which cells to use, and parsing itself."""
+"""Flags that several commands share: which drops to use, and parsing itself."""
 
 import argparse
 import time
@@ -110,7 +110,7 @@ else:
 
 @dataclass(frozen=True)
 class CellFlags:
-    """Which cells to use. The default scenario is paper."""
+    """Which drops to use. The default scenario is paper."""
 
     scenario: Annotated[str | None, shown_as("PRESET|FILE")] = None
     """A preset, or a TOML file of any settings. Flags override it. The presets are small, paper,
@@ -138,6 +138,6 @@ class CellFlags:
             return {"scenario": source.scenario, "layout": source.layout}
         if len(keywords) > 1:
             raise ValueError(
-                "--instances gives whole cells: leave out --scenario, --layout and settings"
+                "--instances gives whole drops: leave out --scenario, --layout and settings"
             )
         return {"instances": d2du_env.load_instances(self.instances)}

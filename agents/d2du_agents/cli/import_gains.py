@@ -31,15 +31,16 @@ class _Flags:
     variable: _Name = None
     """The array of gains. Leave it out to list the file's arrays."""
     axes: Annotated[str | None, shown_as("AXES")] = None
-    """Its axes in order, from tx, rx, subchannel and cell: for example rx,tx or cell,tx,rx."""
+    """Its axes in order, from tx, rx, subchannel and cell, which counts the drops of a stack:
+    for example rx,tx or cell,tx,rx."""
     unit: Annotated[str | None, shown_as("UNIT")] = None
     """power, amplitude (complex allowed), db (negative) or loss_db (positive)."""
     out: Annotated[Path | None, shown_as("PATH")] = None
-    """A folder, or an .npz or .mat file for one cell. For gains.mat, the default is gains-cells."""
+    """A folder, or an .npz or .mat file for one drop. For gains.mat, the default is gains-cells."""
     overwrite: bool = False
-    """Replace the cells that are there."""
+    """Replace the drops that are there."""
     first: Annotated[int | None, shown_as("N")] = None
-    """Take only so many cells of a stack."""
+    """Take only so many drops of a stack."""
     tx_xy_m: _Name = None
     """The file's array of transmitter positions, users by 2. Or give --layout."""
     rx_xy_m: _Name = None
@@ -82,7 +83,7 @@ def main(arguments: Sequence[str]) -> None:
     print(f"Read {variable} as {flags.axes} in {unit}, without transmit power. Assumed:")
     for line in _assumptions(stack, scenario, has_layout=source["layout"] is not None):
         print(f"  {line}")
-    print(f"Wrote {n_cells:,} cell{'s' * (n_cells > 1)} to {out}. Next:")
+    print(f"Wrote {n_cells:,} drop{'s' * (n_cells > 1)} to {out}. Next:")
     print(f"  d2du {'evaluate' if n_cells > 1 else 'solve'} --instances {shell_words(out)}")
 
 
@@ -137,7 +138,7 @@ def _cells(
         positions["rx_xy_m"] = np.vstack([np.zeros_like(layout.lte_xy_m), layout.d2d_rx_xy_m])
     n_cells, has_warned = len(stack.arrays["gains"]), False
     for index in range(n_cells):
-        where = f"cell {index}: " if n_cells > 1 else ""
+        where = f"drop {index}: " if n_cells > 1 else ""
         arrays: dict[str, Any] = {name: array[index] for name, array in stack.arrays.items()}
         try:
             with warnings.catch_warnings(record=True) as doubts:

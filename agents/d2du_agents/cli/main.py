@@ -13,8 +13,8 @@ from d2du_env.support import one_of
 
 _COMMANDS = {
     "train": "train a PPO agent",
-    "evaluate": "compare methods and agents on the same cells, and write a report",
-    "solve": "allocate one cell with one method",
+    "evaluate": "compare methods and agents on the same drops, and write a report",
+    "solve": "allocate one drop with one method",
     "import": "turn a file of channel gains into instance files",
     "render": "write an episode as a GIF",
     "reproduce": "regenerate the paper's result figures",

@@ -20,7 +20,7 @@ def cell_flags(problem: Problem) -> Any:
         )
         for name, group in kind.groups.items()
     }
-    about = f"Which cells to use. The default scenario is {kind.default_scenario}."
+    about = f"Which drops to use. The default scenario is {kind.default_scenario}."
     return with_groups(CellFlags, about, **groups)
 
 

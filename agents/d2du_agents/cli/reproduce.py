@@ -16,15 +16,15 @@ class _ReproduceFlags(ReportFlags):
     """Draw the paper's five result figures, and print each of its claims beside our value."""
 
     quick: bool = False
-    """Use 5 cells in place of 80: the same figures and tables, with wide intervals."""
+    """Use 5 drops in place of 80: the same figures and tables, with wide intervals."""
     cells: Annotated[int | None, shown_as("INT")] = None
-    """Use this many test cells. Each takes a few seconds of CPU time."""
+    """Use this many test drops. Each takes a few seconds of CPU time."""
 
 
 def main(arguments: Sequence[str]) -> int:
     flags = parse(_ReproduceFlags, "reproduce", arguments)
     if flags.quick and flags.cells is not None:
-        raise ValueError("--quick sets the number of cells: give either it or --cells")
+        raise ValueError("--quick sets the number of drops: give either it or --cells")
     n_cells = (_QUICK_CELLS if flags.quick else _CELLS) if flags.cells is None else flags.cells
     # Imported here to keep --help quick.
     from d2du_agents.experiment.cells import Cells

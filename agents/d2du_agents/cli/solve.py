@@ -1,4 +1,4 @@
-"""`d2du solve`: allocate one cell with one method."""
+"""`d2du solve`: allocate one drop with one method."""
 
 import json
 from collections.abc import Sequence
@@ -25,7 +25,7 @@ class OneCellFlags:
     """random, greedy, swap, go, best-gain, noisy-gain, priced-gain, anneal, milp, ppo or your own
     file.py:Class. Options follow a colon: go:iterations=1000."""
     seed: int = 0
-    """Fixes the cell's draws and the method's."""
+    """Fixes the drop's draws and the method's."""
     overwrite: bool = False
     """Replace the file to be written, if it exists."""
     cells: CellFlags = field(default_factory=CellFlags)
@@ -53,14 +53,14 @@ class OneCellFlags:
 
 @dataclass(frozen=True)
 class _SolveFlags(OneCellFlags):
-    """Allocate one cell with one method, and print the allocation and its score."""
+    """Allocate one drop with one method, and print the allocation and its score."""
 
     power_control: Annotated[str | None, shown_as("wmmse")] = None
     """Then set each link's power. Options follow a colon: wmmse:least_share=0.1."""
     json: bool = False
     """Print one JSON object in place of the table."""
     save_instance: Annotated[Path | None, shown_as("FILE")] = None
-    """Also write the cell to this .npz or .mat file."""
+    """Also write the drop to this .npz or .mat file."""
 
 
 def main(arguments: Sequence[str]) -> None:

@@ -37,7 +37,7 @@ class Pricing(NamedTuple):
 def all_columns(instance: Instance) -> Columns:
     if instance.n_users > MAX_USERS or instance.n_users * instance.n_subchannels > MAX_LINKS:
         raise CellTooLarge(
-            f"the cell is too large for the upper bound and milp: it has {instance.n_users:,} "
+            f"the drop is too large for the upper bound and milp: it has {instance.n_users:,} "
             f"users and {instance.n_subchannels:,} subchannels, and the limits are {MAX_USERS} "
             f"users and {MAX_LINKS:,} for users × subchannels"
         )
@@ -96,7 +96,7 @@ def _groups(instance: Instance) -> np.ndarray:
     )
     if n_groups * (instance.n_subchannels + n_seats) > MAX_TABLE_ENTRIES:
         raise CellTooLarge(
-            f"the cell is too large for the upper bound and milp: {n_groups:,} groups of users "
+            f"the drop is too large for the upper bound and milp: {n_groups:,} groups of users "
             f"could share each of {instance.n_subchannels} subchannels, and groups × "
             f"(subchannels + seats) may be at most {MAX_TABLE_ENTRIES:,}"
         )

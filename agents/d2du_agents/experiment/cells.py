@@ -117,7 +117,7 @@ class Cells:
         ((name, values),) = sweep.items()
         one_of("setting to sweep", name, self.sweepable())
         if self.scenario is None and name != SENSITIVITY:
-            raise ValueError(f"instances are whole cells: only {SENSITIVITY} can be swept on them")
+            raise ValueError(f"instances are whole drops: only {SENSITIVITY} can be swept on them")
         if not (isinstance(values, list | tuple) or np.ndim(values) == 1) or not len(values):
             raise ValueError(f"a sweep of {name} needs a list of values, got {values!r}")
         cases = []
@@ -165,7 +165,7 @@ class Cells:
         return identity
 
     def __str__(self) -> str:
-        count = f"{len(self.numbers)} {'given' if self.instances else self.split} cell"
+        count = f"{len(self.numbers)} {'given' if self.instances else self.split} drop"
         count += "s" * (len(self.numbers) > 1)
         return count + (" on a given layout" if self.layout else "")
 

@@ -71,7 +71,7 @@ def _checked(samples: list[ArrayLike]) -> list[np.ndarray]:
     arrays = [np.atleast_2d(np.asarray(sample, dtype=float)) for sample in samples]
     for array in arrays:
         if array.ndim != 2 or array.size == 0 or array.shape[1] != arrays[0].shape[1]:
-            raise ValueError(f"samples must share their cells, got {[a.shape for a in arrays]}")
+            raise ValueError(f"samples must share their drops, got {[a.shape for a in arrays]}")
         if not np.isfinite(array).all():
             raise ValueError("a sample holds a missing or infinite value")
     return arrays

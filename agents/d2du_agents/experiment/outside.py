@@ -99,7 +99,7 @@ class OutsideAgent:
             offered = f"{own} for each user, or {offered} for all at once"
             offered += "; if it was trained with extra_features, give the same here"
         raise ValueError(
-            f"it was made for {_shapes(wanted)} and {_actions(actions)}, but these cells give "
+            f"it was made for {_shapes(wanted)} and {_actions(actions)}, but these drops give "
             f"{offered}"
         )
 

@@ -21,7 +21,7 @@ from d2du_agents.experiment.workers import map_unordered
 
 MAX_TRIALS = 2_000_000
 _UNPAIRED = (
-    "one seed gives different cells, so the methods would not meet the same ones; a path_loss "
+    "one seed gives different drops, so the methods would not meet the same ones; a path_loss "
     "function, or a model of the channel, traffic or mobility, must not draw random numbers "
     "of its own"
 )
@@ -81,7 +81,7 @@ class _Ledger:
 
     def __init__(self, study: Study, stages: list[Stage], **pool: Any) -> None:
         if sum(len(stage.entrants) * len(stage.numbers) for stage in stages) >= MAX_TRIALS:
-            raise ValueError(f"methods × cells × values is past the size limit of {MAX_TRIALS:,}")
+            raise ValueError(f"methods × drops × values is past the size limit of {MAX_TRIALS:,}")
         self._study, self._cells, self._stages = study, study.cells, stages
         self._pool: dict[str, Any] = pool | {"isolated": study.time_limit_s is not None}
         self.entrants = {entrant.label: entrant for stage in stages for entrant in stage.entrants}
@@ -118,7 +118,7 @@ class _Ledger:
         trials = (self._trial(*pair) for pair in missing if pair[0] not in self._crashes)
 
         def on_crash(trial: Trial, why: str) -> Result:
-            error = {"error": f"{why}, so its remaining cells were skipped"}
+            error = {"error": f"{why}, so its remaining drops were skipped"}
             return self._crashes.setdefault(trial.label, error)
 
         finished = map_unordered(self._referee, trials, on_crash=on_crash, **self._pool)
@@ -190,4 +190,4 @@ class _Ledger:
         if ANY_INSTANCE in entrant.trained_on:
             return "it was trained on given instances, which may overlap these"
         seen = fingerprint(self._cells.instances[number]) in entrant.trained_on
-        return "its training met the cell, so training and test cells overlap" if seen else ""
+        return "its training met the drop, so training and test drops overlap" if seen else ""

@@ -41,7 +41,7 @@ class Referee:
         """How a trial now differs from its stored result, if it does, and its note."""
         result = self(trial)
         if "error" in result:
-            return f"on a finished cell it now fails with {result['error']}", ""
+            return f"on a finished drop it now fails with {result['error']}", ""
         for name in self._study.repeatable_measures():
             was, now = stored.get(name), result.get(name)
             if was is None or now is None or math.isclose(was, now, rel_tol=1e-9):
@@ -50,7 +50,7 @@ class Referee:
                 self(trial).get(name) == now
             ):  # if it never repeats itself, a difference says nothing
                 by = "" if name == "objective" else f" by {name}"
-                return f"a cell that scored {was:.4f}{by} now scores {now:.4f}", ""
+                return f"a drop that scored {was:.4f}{by} now scores {now:.4f}", ""
         return "", result["note"]
 
     def _result(self, trial: Trial) -> Result:

@@ -41,10 +41,10 @@ class Row:
         """Whatever qualifies its numbers."""
         counts = Counter(cell["note"] for cell in self.results if cell["note"])
         where, n_cells = self.case.where, len(self.results)
-        notes = [f"on {n} of {n_cells} cells, {note}" for note, n in counts.most_common(3)]
+        notes = [f"on {n} of {n_cells} drops, {note}" for note, n in counts.most_common(3)]
         if n_illegal := np.nansum(self["illegal_actions"]):
             notes.append(f"it chose {n_illegal:,.0f} illegal actions, which count as passes")
-        return [f"{self.name}{where}: {note}." for note in notes]
+        return [f"{self.name}{where}: {note.rstrip('.')}." for note in notes]
 
     def seeds_apart(self) -> list["Row"]:
         """Empty unless there are several."""
@@ -111,8 +111,8 @@ class Standings:
         if errors:
             number, error = next(iter(errors.items()))
             self.failures.append(
-                f"{label} failed on {len(errors)} of {len(cells)} cells{self.case.where} and is "
-                f"left out. On cell {number}: {error}"
+                f"{label} failed on {len(errors)} of {len(cells)} drops{self.case.where} and is "
+                f"left out. On drop {number}: {error}"
             )
         return bool(errors)
 

@@ -27,7 +27,7 @@ class MultiAgentMethod(Method):
     """Otherwise its rule is not shown the user's `extra_features`."""
 
     def solve(self, instance: Instance, seed: int) -> np.ndarray:
-        raise ValueError(f"{type(self).__name__} plays episodes, and solves no single cell")
+        raise ValueError(f"{type(self).__name__} plays episodes, and solves no single drop")
 
     def policy(self, env: Any, seed: int) -> Any:
         if (inner := multi_agent_env(env)) is None:
@@ -115,7 +115,7 @@ class UsersPolicy:
     def _choose(self, rows: np.ndarray) -> np.ndarray:
         if not self._takes_any_rows and len(rows) != len(self._user_of):
             raise ValueError(
-                f"this method chooses for all {len(self._user_of)} users of one cell at once, "
+                f"this method chooses for all {len(self._user_of)} users of one drop at once, "
                 f"but got the observations of {len(rows)}"
             )
         actions = self._rule(rows)

@@ -17,7 +17,7 @@ class SharedPolicyRecipe(Settings):
     hidden: Annotated[int, Field(ge=1, le=2048)] = 64
     """Width of the two hidden layers."""
     rollout_cells: Annotated[int, Field(ge=1, le=4096)] = 16
-    """Fresh cells in a rollout."""
+    """Fresh drops in a rollout."""
     rollout_steps: Annotated[int, Field(ge=2, le=100_000)] = 100
     """Steps played in each."""
     reward_scale: Annotated[float, Field(gt=0, le=1e6)] = 1.0
@@ -39,6 +39,6 @@ class SharedPolicyRecipe(Settings):
     entropy_bonus: Annotated[float, Field(ge=0, le=1000)] = 0.01
     """Weight of the policy's entropy in the loss."""
     validation_cells: Annotated[int, Field(ge=1, le=4096)] = 32
-    """Cells behind each point of the validation curves."""
+    """Drops behind each point of the validation curves."""
     checkpoint_steps: Annotated[int, Field(ge=1)] = 1_000_000
     """Steps between checkpoints, each a point of the curves. A short run gets about ten."""

@@ -17,20 +17,20 @@ from d2du_agents.report.style import styled
 from d2du_agents.report.tables import Table, csv_bytes
 
 _METHOD_NOTES = (
-    "Every method meets the same cells. Cells differ far more than good methods do, so judge a "
+    "Every method meets the same drops. Drops differ far more than good methods do, so judge a "
     "pair by its paired difference, not by whether the intervals of its means overlap.",
-    f"Intervals come from {RESAMPLES:,} resamples of the cells, and of the training seeds of a "
+    f"Intervals come from {RESAMPLES:,} resamples of the drops, and of the training seeds of a "
     "run, and are widened by Student's t where either are few. One method beats another when the "
-    f"interval of their difference excludes zero, given {MIN_CELLS} cells or more, with no "
+    f"interval of their difference excludes zero, given {MIN_CELLS} drops or more, with no "
     "correction for the number of pairs.",
-    "A ratio such as a mean delay is undefined in a cell where nothing was counted. It is then "
-    "empty in the CSV files, and means leave that cell out.",
+    "A ratio such as a mean delay is undefined in a drop where nothing was counted. It is then "
+    "empty in the CSV files, and means leave that drop out.",
 )
 
 
 @dataclass(frozen=True)
 class Document:
-    """`tables` and `findings` open the page, and are what the command prints."""
+    """`headlines`, `tables` and `findings` open the page, and are what the command prints."""
 
     title: str
     lead: str
@@ -39,6 +39,7 @@ class Document:
     sections: Callable[[], Mapping[str, Sequence[Block]]]  # by title; it draws the figures
     frames: Mapping[str, pd.DataFrame]  # by the stem of a CSV file
     method_notes: Sequence[str] = ()
+    headlines: Sequence[str] = ()
 
 
 def report_files(results: Results, record: dict[str, Any]) -> dict[str, bytes]:
@@ -48,7 +49,8 @@ def report_files(results: Results, record: dict[str, Any]) -> dict[str, bytes]:
         own = dict(document.sections())
         own["Training"] = Figures(results, with_random=True).learning_curves()
     problems = Bullets(results.failures + results.caveats, alert=True)
-    opening = [problems, *document.tables, Bullets(document.findings), *own.pop("Results", [])]
+    opening: list[Block] = [problems, *document.headlines, *document.tables]
+    opening += [Bullets(document.findings), *own.pop("Results", [])]
     numbers, command = record["cells"], record.pop("command")
     record |= {"cells": f"{numbers[0]} to {numbers[-1]}", "versions": versions()}
     details = Code(json.dumps(as_stored(record), indent=2, ensure_ascii=False))

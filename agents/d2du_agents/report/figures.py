@@ -76,7 +76,7 @@ class Figures:
             _error_bars(axes, [seconds], [measure.estimate(rows[0])], dot)
 
         def finish(axes: Any) -> None:
-            axes.set(xscale="log", xlabel="CPU time per cell", ylabel=measure.heading)
+            axes.set(xscale="log", xlabel="CPU time per drop", ylabel=measure.heading)
             low, high = np.log10(axes.get_xlim())
             if high - low < 2:  # or there may be no labelled tick
                 axes.set_xlim(10 ** np.floor(low), 10 ** np.ceil(high))
@@ -102,7 +102,7 @@ class Figures:
         def finish(axes: Any) -> None:
             axes.set(xlabel=label, ylabel=f"{counted}\nat or below it (%)")
 
-        caption = f"The distribution over all cells{self._where}."
+        caption = f"The distribution over all drops{self._where}."
         if absent := [row.name for row in self._rows if row not in samples]:
             caption += f" There are no values for {', '.join(absent)}."
         return self._series(name, caption, list(samples), draw, finish)
@@ -123,7 +123,7 @@ class Figures:
                 style = style | {"label": None}
 
         def finish(axes: Any) -> None:
-            axes.set(xlabel="Training steps", ylabel="Objective on validation cells")
+            axes.set(xlabel="Training steps", ylabel="Objective on validation drops")
             axes.ticklabel_format(axis="x", scilimits=(0, 4), useMathText=True)
 
         caption = (
@@ -149,7 +149,7 @@ class Figures:
 
         caption = (
             f"A point for each λ of {', '.join(prices)}, from right to left: means over "
-            f"{len(cases[0].numbers) if cases else 0} cells. Up and left is better."
+            f"{len(cases[0].numbers) if cases else 0} drops. Up and left is better."
         )
         rows = [row for standings in cases for row in standings.rows]
         return self._series("trade-off", caption, rows, draw, finish)

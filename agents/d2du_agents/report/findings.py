@@ -1,6 +1,6 @@
 """What the paired intervals say, in sentences."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator, Sequence
 
 import numpy as np
 
@@ -8,51 +8,91 @@ from d2du_agents.experiment import intervals
 from d2du_agents.experiment.results import Results, Row
 from d2du_agents.report.summaries import Measure, duration_text
 
+_VERBS = {1: "beats", -1: "loses to", 0: "is not clearly different from"}
 
-def verdicts(results: Results, objective: Measure) -> list[str]:
-    if len(results.main[0].numbers) < intervals.MIN_CELLS:
-        return [f"With fewer than {intervals.MIN_CELLS} cells, no difference is called clear."]
-    return [
-        sentence
-        for standings in results.main
-        for subject in standings.subjects
-        for sentence in _verdicts(subject, _alike(subject, standings.rows), objective)
-    ]
+
+def headlines(results: Results, objective: Measure, benchmarks: Collection[str]) -> list[str]:
+    """Each agent against the methods named in `benchmarks`, which `verdicts` then leaves out."""
+    sentences = []
+    for subject in results.main[0].subjects:
+        rivals = _headline_rivals(results, subject, benchmarks)
+        if clauses := [_comparison(subject, rival, objective) for rival in rivals]:
+            sentences.append(f"{subject.name} {', and '.join(clauses)}.")
+    return sentences
+
+
+def verdicts(results: Results, objective: Measure, benchmarks: Collection[str] = ()) -> list[str]:
+    if not _has_enough_drops(results):
+        return [f"With fewer than {intervals.MIN_CELLS} drops, no difference is called clear."]
+    sentences: list[str] = []
+    for standings in results.main:
+        for subject in standings.subjects:
+            told = _headline_rivals(results, subject, benchmarks)
+            others = [row for row in _alike(subject, standings.rows) if row not in told]
+            sentences += _verdicts(subject, others, objective)
+    return sentences
+
+
+def _has_enough_drops(results: Results) -> bool:
+    return len(results.main[0].numbers) >= intervals.MIN_CELLS
+
+
+def _headline_rivals(results: Results, subject: Row, benchmarks: Collection[str]) -> list[Row]:
+    """In the order of `benchmarks`. A sweep has no one headline."""
+    if results.swept or subject.kind != "agent" or not _has_enough_drops(results):
+        return []
+    by_name = {row.name: row for row in _alike(subject, results.main[0].rows)}
+    return [by_name[name] for name in benchmarks if name in by_name]
 
 
 def _alike(subject: Row, rows: list[Row]) -> list[Row]:
-    """Power control would beat full power whatever the method."""
-    return [row for row in rows if row.variant == subject.variant]
+    """The other rows of its variant: power control would beat full power whatever the method."""
+    return [row for row in rows if row.variant == subject.variant and row is not subject]
 
 
-def _verdicts(subject: Row, rows: list[Row], objective: Measure) -> Iterator[str]:
+def _comparison(subject: Row, rival: Row, objective: Measure) -> str:
+    ours, theirs = objective(subject), objective(rival)
+    sign = intervals.verdict(ours, theirs)
+    if not sign:
+        lead = intervals.difference(ours, theirs).text(f"+{objective.spec}")
+        return f"{_VERBS[sign]} {rival.name}, at {lead}"
+    margin = intervals.difference(ours, theirs) if sign > 0 else intervals.difference(theirs, ours)
+    return f"{_VERBS[sign]} {rival.name} by {margin.text(objective.spec)}"
+
+
+def _verdicts(subject: Row, others: list[Row], objective: Measure) -> Iterator[str]:
     where, ours = subject.case.where, objective(subject)
-    signs = {row: intervals.verdict(ours, objective(row)) for row in rows if row is not subject}
-    rivals = [row for row in signs if row.kind != "untrained"]
-    # Told in full, unless a sweep would repeat that at every value.
-    classical = [row for row in rivals if signs[row] < 0 and row.kind == "classical" and not where]
-    clauses = {
-        verb: [row for row in rivals if signs[row] == sign and row not in classical]
-        for verb, sign in (("beats", 1), ("loses to", -1), ("is not clearly different from", 0))
-    }
-    if said := [f"{verb} {_listed(rows)}" for verb, rows in clauses.items() if rows]:
-        yield f"{subject.name}{where} {'; it '.join(said)}."
-    for other in classical:
-        lead = intervals.difference(objective(other), ours).text(objective.spec)
-        wins = intervals.win_rates(objective(other), ours)[0]
-        times_s = [row["cpu_s"].mean() for row in (other, subject)]
-        takes = f", and takes {' against '.join(map(duration_text, times_s))}"
-        yield (
-            f"The classical method {other.name} beats {subject.name} by {lead}. "
-            f"It wins {100 * wins:.3g}% of cells{takes * bool(np.isfinite(times_s).all())}."
-        )
-    for other in signs:
+    signs = {row: intervals.verdict(ours, objective(row)) for row in others}
+    for other in others:
         if other.kind == "untrained" and other.name == f"{subject.name} untrained":
             change = intervals.difference(ours, objective(other)).text(f"+{objective.spec}")
             doubt = "" if signs[other] else ", which is not a clear change"
             yield f"Training changed the objective of {subject.name}{where} by {change}{doubt}."
 
+    rivals = [row for row in others if row.kind != "untrained"]
+    # Told in full, unless a sweep would repeat that at every value.
+    stronger = [row for row in rivals if signs[row] < 0 and row.kind == "classical" and not where]
+    clauses = {
+        verb: [row.name for row in rivals if signs[row] == sign and row not in stronger]
+        for sign, verb in _VERBS.items()
+    }
+    if said := [f"{verb} {_listed(names)}" for verb, names in clauses.items() if names]:
+        yield f"{subject.name}{where} {'; it '.join(said)}."
+    if stronger:
+        leads = _listed([_lead_of(row, subject, objective) for row in stronger])
+        yield f"Stronger than {subject.name}{_time_of(subject)}: {leads}."
 
-def _listed(rows: list[Row]) -> str:
-    *first, last = (row.name for row in rows)
+
+def _lead_of(row: Row, subject: Row, objective: Measure) -> str:
+    lead = intervals.difference(objective(row), objective(subject)).text(objective.spec)
+    return f"{row.name}{_time_of(row)} by {lead}"
+
+
+def _time_of(row: Row) -> str:
+    time_s = row["cpu_s"].mean()
+    return f" ({duration_text(time_s)})" if np.isfinite(time_s) else ""
+
+
+def _listed(names: Sequence[str]) -> str:
+    *first, last = names
     return f"{', '.join(first)} and {last}" if first else last

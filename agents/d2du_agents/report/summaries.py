@@ -95,7 +95,7 @@ def rows_table(
 
 def seeds_table(results: Results, *measures: Measure) -> Table:
     rows = [alone for pooled in results.rows for alone in pooled.seeds_apart()]
-    caption = "Each training seed alone, with intervals over cells."
+    caption = "Each training seed alone, with intervals over drops."
     return rows_table("training-seeds", caption, rows, with_intervals(*measures))
 
 
@@ -115,7 +115,7 @@ def differences_table(results: Results, *measures: Measure) -> Table:
     for index, heading in enumerate(("Wins (%)", "Ties (%)", "Losses (%)")):
         texts[heading] = [f"{100 * rate[index]:.3g}" for rate in rates]
     caption = (
-        "The first less the second, paired by cell, with 95% intervals over cells and training "
+        "The first less the second, paired by drop, with 95% intervals over drops and training "
         "seeds. differences.csv has every pair of methods, and each training seed alone."
     )
     return _table("differences", caption, pairs, texts)

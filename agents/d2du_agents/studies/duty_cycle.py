@@ -30,20 +30,20 @@ _DEFERRING = Measure("wifi_deferring_share", "Stations deferring (%)", ".2f", 10
 _WIFI_RATE = Measure("wifi_mbps", "Wi-Fi rate (Mbit/s)", ".2f", limits=(0, math.inf))
 _OUTCOMES = with_intervals(RATE, _WIFI_RATE, KEPT, WORST_KEPT, _DEFERRING)
 _KEPT_MEANS = (
-    "The Wi-Fi rate is that of all access points on all channels. Wi-Fi kept is throughput against "
-    "no cellular use of the band, of all stations and of the tenth that keep least."
+    "The Wi-Fi rate is that of all access points on all channels. Throughput is normalized by "
+    "that with no cellular use of the band, and its bottom decile is over the stations."
 )
 _TOTALS = (
     "When some of an access point's stations defer, the others take their airtime and collide "
     "less. The total therefore hardly falls until all of them defer, and can pass 100%. The "
-    "worst tenth shows who pays."
+    "bottom decile shows who pays."
 )
 _PREDICTORS = (
     "The paper's penalty approximates the area in which Wi-Fi must defer. The true area shows how "
     "much a perfect approximation would gain. Neither knows where the stations are."
 )
 _METHOD_NOTES = (
-    "Positions, fading, Wi-Fi activity and sensing depend on the cell's seed alone, so every "
+    "Positions, fading, Wi-Fi activity and sensing depend on the drop's seed alone, so every "
     "method, λ and duty cycle meets the same draws.",
     "Stations on the cell's channel defer inside the interference range of any user that holds an "
     "unlicensed subchannel. The others share their access point's saturation throughput, by "

@@ -18,7 +18,7 @@ from d2du_agents.methods import METHODS, configured, solve
 from d2du_agents.report import summaries
 from d2du_agents.report.document import Document
 from d2du_agents.report.figures import Figures, Sample
-from d2du_agents.report.findings import verdicts
+from d2du_agents.report.findings import headlines, verdicts
 from d2du_agents.report.page import Section
 from d2du_agents.report.summaries import Measure, duration_text, means, rows_table, with_intervals
 from d2du_agents.report.tables import Table
@@ -27,6 +27,7 @@ from d2du_env import Instance, Scenario, Score, generate, score, violations
 from d2du_env.support import whole_number
 
 TRADE_OFF_SENSITIVITIES = (0.0, 0.1, 0.25, 0.5, 1.0)
+_PAPERS_METHODS = ("swap", "go")  # a report opens with its agents against these
 _TINY = Scenario(n_lte=2, n_d2d=3, n_licensed=2, n_unlicensed=2)
 
 _OBJECTIVE = Measure("objective", "Objective (bit/s/Hz)")
@@ -140,10 +141,11 @@ class SubframeStudy(Study):
             f"{self.env}: methods compared",
             _lead(results),
             [_summary_table(results), power_rows.table(results)],
-            verdicts(results, _OBJECTIVE),
+            verdicts(results, _OBJECTIVE, _PAPERS_METHODS),
             sections,
             frames,
             _METHOD_NOTES,
+            headlines(results, _OBJECTIVE, _PAPERS_METHODS),
         )
 
     def _rehearse(self, power_control: str) -> None:
@@ -204,7 +206,7 @@ def _summary_table(results: Results) -> Table:
     rows = [row for standings in results.main for row in (standings.bound, *standings.rows) if row]
     columns = with_intervals(_OBJECTIVE, _SHARE)
     columns |= means(_SUM_RATE, Measure("penalty_m", "Penalty (m)", ".0f"), _BLOCKED)
-    columns["CPU time per cell"] = lambda row: duration_text(row["cpu_s"].mean())
+    columns["CPU time per drop"] = lambda row: duration_text(row["cpu_s"].mean())
     caption = (
         f"Means over {results.study.cells}, with 95% bootstrap intervals. The objective is "
         "sum-rate − λ × penalty; both are in bit/s/Hz of one licensed subchannel."
@@ -222,7 +224,7 @@ def _users_table(results: Results) -> Table:
         Measure("sum_rate_mbps", "Sum-rate (Mbit/s)"),
     )
     caption = (
-        "Rates are in bit/s/Hz unless marked. Jain's index is taken over each cell's users, "
+        "Rates are in bit/s/Hz unless marked. Jain's index is taken over each drop's users, "
         "silent ones included, and is 1 when all have the same rate."
     )
     return rows_table("users", caption, results.rows, columns)

@@ -139,7 +139,7 @@ class TrainingConfig(Training):
         if not source.instances:
             return cls(checked, {"scenario": source.scenario, "layout": source.layout}, device)
         if checked.mix:
-            raise ValueError("mix varies a scenario, but instances are whole cells")
+            raise ValueError("mix varies a scenario, but instances are whole drops")
         return cls(checked, {"instances": source.instances}, device)
 
     def settings(self) -> dict[str, Any]:

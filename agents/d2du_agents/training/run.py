@@ -84,7 +84,7 @@ def train_in(
     print(f"Training in {run}. For the curves: tensorboard --logdir {quoted(run)}", flush=True)
     objectives = loop.baseline_objectives(run, config)
     listed = ", ".join(f"{method} {value:.1f}" for method, value in objectives.items())
-    print(f"Objective on the validation cells: {listed}", flush=True)
+    print(f"Objective on the validation drops: {listed}", flush=True)
     _show_progress(loop.train(run, config, latest, workers, scheduler), latest, config.recipe.steps)
     for checkpoint in latest.values():
         first, last = checkpoint.curves[0], checkpoint.curves[-1]

@@ -87,7 +87,7 @@ CLAIMS = (
 def claims_table(measured: Measurements) -> Table:
     return Table(
         "claims",
-        f"Means over {len(measured.cell_seeds)} test cells. Unless a row says otherwise, it is "
+        f"Means over {len(measured.cell_seeds)} test drops. Unless a row says otherwise, it is "
         "about the sum-rate of swap with 10 LTE users, 22 D2D pairs and λ = 0.1.",
         ["Claim", "Paper", "Ours (95% interval)"],
         [[claim.wording, claim.paper, claim.ours(measured, "defaults").text()] for claim in CLAIMS],
@@ -98,7 +98,7 @@ def assumptions_table(measured: Measurements) -> Table:
     rows = [[name, *(c.ours(measured, name).text() for c in _HEADLINES)] for name in ASSUMPTIONS]
     return Table(
         "assumptions",
-        "Each row changes one assumption, on the same cell seeds. 95% intervals are in brackets.",
+        "Each row changes one assumption, on the same drop seeds. 95% intervals are in brackets.",
         ["Assumption", *(claim.wording for claim in _HEADLINES)],
         [["the paper", *(claim.paper for claim in _HEADLINES)], *rows],
     )
@@ -108,7 +108,7 @@ def trends_table(measured: Measurements) -> Table:
     return Table(
         "trends",
         "Counts of comparisons between plotted points. One agrees or disagrees with the paper when "
-        f"its paired 95% interval excludes zero, given {intervals.MIN_CELLS} cells or more.",
+        f"its paired 95% interval excludes zero, given {intervals.MIN_CELLS} drops or more.",
         ["Claim", "Agree", "Tied or unclear", "Disagree"],
         [[wording, *map(str, tally(leads))] for wording, leads in _trends(measured).items()],
     )

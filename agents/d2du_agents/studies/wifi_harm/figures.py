@@ -88,9 +88,9 @@ def timeline(row: Row, numbers: Sequence[int], n_channels: int) -> Plot:
             "on the unlicensed band": subframes["unlicensed_users"],
             "sensed the channel busy": subframes["busy_users"],
         },
-        "Wi-Fi kept (%)": {
+        "Wi-Fi throughput (%)": {
             "all stations": 100 * subframes["wifi_kept"],
-            "worst tenth": 100 * subframes["wifi_kept_worst"],
+            "bottom decile": 100 * subframes["wifi_kept_worst"],
         },
         "Channel": {"": subframes["channel"]},
     }
@@ -111,7 +111,7 @@ def timeline(row: Row, numbers: Sequence[int], n_channels: int) -> Plot:
     figure.legend(handles=kinds, loc="outside upper center", ncols=3)
     figure.align_ylabels()
     caption = (
-        f"{row.name} in cell {numbers[shown]}{row.case.where}, to {edges_ms[-1]} ms. The cell is "
+        f"{row.name} in drop {numbers[shown]}{row.case.where}, to {edges_ms[-1]} ms. The cell is "
         "not typical: it is chosen to show deferring stations and a channel switch, where any does."
     )
     return render(figure, "duty-timeline", caption)

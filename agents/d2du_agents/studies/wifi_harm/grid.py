@@ -13,8 +13,8 @@ from d2du_agents.report.summaries import Measure
 CSAT = "csat"
 HARMS = ("wifi_kept", "wifi_kept_worst", "wifi_deferring_share")
 RATE = Measure("mean_sum_rate_mbps", "Cellular rate (Mbit/s)", limits=(0, np.inf))
-KEPT = Measure("wifi_kept", "Wi-Fi kept, total (%)", ".2f", 100, (0, np.inf))
-WORST_KEPT = Measure("wifi_kept_worst", "Wi-Fi kept, worst tenth (%)", ".1f", 100, (0, np.inf))
+KEPT = Measure("wifi_kept", "Normalized Wi-Fi throughput (%)", ".2f", 100, (0, np.inf))
+WORST_KEPT = Measure("wifi_kept_worst", "Wi-Fi's bottom decile (%)", ".1f", 100, (0, np.inf))
 _DEFAULT_DUTY_CYCLES = (0.2, 0.5, 0.8)
 
 
@@ -76,4 +76,4 @@ class TradeOff(NamedTuple):
 
     def __str__(self) -> str:
         count = len(self.own.results)
-        return f"{self.own.name} on {count} cell{'s' * (count > 1)}"
+        return f"{self.own.name} on {count} drop{'s' * (count > 1)}"

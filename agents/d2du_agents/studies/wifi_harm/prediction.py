@@ -61,12 +61,12 @@ def between_settings(trade_off: TradeOff, first: str, second: str) -> Estimate |
 def table(trade_off: TradeOff) -> Table:
     scopes = {
         "Subframes at one setting": within_setting,
-        "Settings in one cell": within_cell,
-        "Settings, averaged over cells": between_settings,
+        "Settings in one drop": within_cell,
+        "Settings, averaged over drops": between_settings,
     }
     harms = {
         "Stations deferring": DEFERRING,
-        "Loss of the worst tenth": "wifi_kept_worst",
+        "Loss of the bottom decile": "wifi_kept_worst",
         "Loss in total": "wifi_kept",
     }
     rows = [
@@ -76,7 +76,7 @@ def table(trade_off: TradeOff) -> Table:
     ]
     caption = (
         "Pearson's r between each predictor and each measure of harm, with 95% intervals over "
-        "cells. A dash means that one of the two never varied, or that there are under 3 points."
+        "drops. A dash means that one of the two never varied, or that there are under 3 points."
     )
     return Table("prediction", caption, ["Across", "Predictor", *harms], rows, n_labels=2)
 
@@ -85,7 +85,7 @@ def findings(trade_off: TradeOff) -> list[str]:
     sentences = []
     for scope, correlation in (
         ("From one transmission subframe to another at one setting", within_setting),
-        ("From one λ and duty cycle to another, averaged over cells", between_settings),
+        ("From one λ and duty cycle to another, averaged over drops", between_settings),
     ):
         penalty, area = (correlation(trade_off, name, DEFERRING) for name in (PENALTY, AREA))
         if penalty and area:
@@ -96,7 +96,7 @@ def findings(trade_off: TradeOff) -> list[str]:
     harmed = by_setting(trade_off, DEFERRING).any(axis=0)
     if harmed.sum() < _FEW_HARMED_CELLS:
         sentences.append(
-            f"Stations deferred in {harmed.sum()} of the trade-off's {harmed.size} cells, too few "
+            f"Stations deferred in {harmed.sum()} of the trade-off's {harmed.size} drops, too few "
             "to trust the intervals on Wi-Fi. Use more --cells or --n-access-points."
         )
     return sentences
