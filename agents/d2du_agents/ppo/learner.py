@@ -11,6 +11,7 @@ from stable_baselines3.common.preprocessing import get_obs_shape
 from stable_baselines3.common.vec_env import VecEnv
 
 from d2du_agents.ppo.afterstate_policy import AfterstatePolicy
+from d2du_agents.ppo.channel_buffer import ChannelBuffer
 from d2du_agents.ppo.channel_policy import ChannelPolicy
 from d2du_agents.ppo.rollouts import rollout_env
 from d2du_agents.ppo.row_policy import RowPolicy
@@ -57,6 +58,7 @@ class Learner:
         if recipe.policy == "afterstate":
             sizes = width, *CellSource(**self._cells).dimensions[2:]
             policy, options = AfterstatePolicy, {"sizes": sizes}
+            shared |= {"rollout_buffer_class": ChannelBuffer}
         algorithm: Any = PPO if recipe.policy == "stock-shortlist" else MaskablePPO
         return algorithm(policy, env, policy_kwargs=options, **shared)
 

@@ -9,6 +9,7 @@ from stable_baselines3.common.vec_env import VecEnv
 
 from d2du_agents.ppo import compiled
 from d2du_agents.ppo.afterstate_policy import ChannelSiblings
+from d2du_agents.ppo.channel_buffer import ONCE_AN_EPISODE
 from d2du_agents.ppo.recipe import CHANNEL_POLICIES, Recipe, priced_network_rounds
 from d2du_agents.ppo.siblings import ShortlistSiblings
 from d2du_agents.ppo.vec_env import NativeVecEnv
@@ -43,7 +44,7 @@ def rollout_env(
     native.seed_cells(seeds.repeat(recipe.siblings).tolist())
     dimensions = CellSource(**cells).dimensions
     n_steps = len(training_cells.played_rounds) * dimensions.n_users
-    _check_size(native, n_steps)
+    _check_size(native, n_steps, recipe)
     if recipe.policy == "afterstate":
         return ChannelSiblings(native, recipe), n_steps
     if not recipe.scores_rows:
@@ -56,9 +57,12 @@ def _scaled(scenario: Scenario, scale: float) -> Scenario:
     return scenario.replace(**{name: math.ceil(scale * getattr(scenario, name)) for name in counts})
 
 
-def _check_size(env: VecEnv, n_steps: int) -> None:
+def _check_size(env: VecEnv, n_steps: int, recipe: Recipe) -> None:
     spaces: Any = env.observation_space
-    n_bytes = 4 * env.num_envs * n_steps * sum(space.shape[0] for space in spaces.values())
+    entries = {name: n_steps * space.shape[0] for name, space in spaces.items()}
+    if recipe.policy == "afterstate":
+        entries[ONCE_AN_EPISODE] //= n_steps
+    n_bytes = 4 * env.num_envs * sum(entries.values())
     if n_bytes > MAX_ROLLOUT_BYTES:
         raise ValueError(
             f"a rollout would take {n_bytes / 2**30:.0f} GiB, past the limit of "
