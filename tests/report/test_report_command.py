@@ -170,3 +170,18 @@ def test_a_comparison_needs_neither_torch_nor_dask():
         "assert quick(['ppo'], agents={'mine': LargestGain})['objective'].notna().all()"
     )
     subprocess.run([sys.executable, "-c", script], cwd=AGENTS.parent, check=True)
+
+
+def test_an_agent_is_first_set_against_swap_and_go_and_last_against_stronger_methods(
+    tmp_path, capsys
+):
+    methods = ["--methods", "priced-gain", "swap", "go"]
+    flags = ["--agents", f"dice={AGENTS}:GlobalDice", "--cells", "5", "--trade-off-cells", "0"]
+    assert main([*SMALL, *methods, *flags, "--no-bound", "--out", str(tmp_path)]) == 0
+    printed = " ".join(capsys.readouterr().out.split())
+    means = pd.read_csv(tmp_path / "cells.csv").groupby("method")["objective"].mean()
+    swap, go, best = (means[name] - means["dice"] for name in ("swap", "go", "priced-gain"))
+    assert re.match(
+        rf"dice loses to swap by {swap:.1f} \(.*?\), and loses to go by {go:.1f}", printed
+    )
+    assert re.search(rf"- A stronger method leads dice: priced-gain by {best:.1f}", printed)

@@ -79,18 +79,21 @@ def _verdicts(subject: Row, others: list[Row], objective: Measure) -> Iterator[s
     if said := [f"{verb} {_listed(names)}" for verb, names in clauses.items() if names]:
         yield f"{subject.name}{where} {'; it '.join(said)}."
     if stronger:
-        leads = _listed([_lead_of(row, subject, objective) for row in stronger])
-        yield f"Stronger than {subject.name}{_time_of(subject)}: {leads}."
+        yield _stronger_methods(stronger, subject, objective)
 
 
-def _lead_of(row: Row, subject: Row, objective: Measure) -> str:
-    lead = intervals.difference(objective(row), objective(subject)).text(objective.spec)
-    return f"{row.name}{_time_of(row)} by {lead}"
-
-
-def _time_of(row: Row) -> str:
-    time_s = row["cpu_s"].mean()
-    return f" ({duration_text(time_s)})" if np.isfinite(time_s) else ""
+def _stronger_methods(rows: list[Row], subject: Row, objective: Measure) -> str:
+    leads = (intervals.difference(objective(row), objective(subject)) for row in rows)
+    margins = [
+        f"{row.name} by {lead.text(objective.spec)}" for row, lead in zip(rows, leads, strict=True)
+    ]
+    opening = "A stronger method leads" if len(rows) == 1 else "Stronger methods lead"
+    sentence = f"{opening} {subject.name}: {_listed(margins)}."
+    times_s = [row["cpu_s"].mean() for row in (*rows, subject)]
+    if not np.isfinite(times_s).all():
+        return sentence
+    *theirs, ours = map(duration_text, times_s)
+    return f"{sentence} The CPU time for a drop is {_listed(theirs)}, against its {ours}."
 
 
 def _listed(names: Sequence[str]) -> str:
