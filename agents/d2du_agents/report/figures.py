@@ -31,6 +31,8 @@ class Figures:
         names = list(dict.fromkeys(entrant.name for entrant, _ in results.main[0].results))
         # `random` is usually so far behind that it would squeeze the others into a corner.
         self._names = [name for name in names if with_random or name != "random" or len(names) < 4]
+        # Last, so that a method looks the same in figures with and without it.
+        self._style_order = sorted(names, key=lambda name: name == "random")
         self._left_out = "" if self._names == names else " random is left out."
         self._rows = [row for row in results.featured.rows if row.name in self._names]
         self._noted = {row.name for row in results.rows if row.notes}
@@ -204,7 +206,7 @@ class Figures:
 
     def _style(self, name: str) -> dict[str, Any]:
         label = _label(name) + " †" * (name in self._noted)
-        return series_style(self._names.index(name)) | {"label": label}
+        return series_style(self._style_order.index(name)) | {"label": label}
 
 
 def _curve(content: bytes) -> pd.DataFrame | None:
