@@ -10,7 +10,7 @@ from d2du_env import Instance, Scenario, generate
 from results import Run, markdown, sample
 
 TABLES = (
-    *("readme-allocation", "allocation-methods", "allocation-lambda", "priced-gain-effort"),
+    *("allocation-methods", "allocation-lambda", "priced-gain-effort"),
     *("agent-lead", "agent-scenarios", "unlicensed-optimum"),
 )
 CELLS, SWEEP_CELLS, LEAD_CELLS, SCENARIO_CELLS, OPTIMUM_CELLS = 50, 20, 300, 20, 8
@@ -22,10 +22,10 @@ SHIPPED = "shipped:rounds=12"  # with an option, so that the untrained networks 
 AGENT, FIRST_AGENT = f"ppo-{SHIPPED}", "ppo:weights=shipped-0.1"
 NAMES = {
     "milp": "`milp`, integer programming",
-    AGENT: "**`ppo`, the shipped agent** (3 training seeds)",
+    AGENT: "`ppo`, given belief propagation (3 training seeds)",
     "priced-gain": "`priced-gain`, its features without its network",
     "anneal": "`anneal`, simulated annealing",
-    FIRST_AGENT: "`ppo:weights=shipped-0.1`, the `rows` policy",
+    FIRST_AGENT: "`ppo:weights=shipped-0.1`, given hand-made features (seed 0)",
     "noisy-gain": "`noisy-gain`, a softmax over immediate rewards",
     "go": "`go`, from the paper",
     "best-gain": "`best-gain`, the largest immediate reward",
@@ -81,12 +81,6 @@ def _against_the_bound(run: Run) -> dict[str, str]:
     ranked = sorted(NAMES, key=lambda method: -sample(default, method).mean())
     by_value = [frame for _, frame in swept.groupby("wifi_sensitivity")]
     return {
-        "readme-allocation": (
-            f"On the paper's scenario, the paper's `swap` reaches {_share(default, 'swap')}% of "
-            f"the upper bound and the shipped agent {_share(default, AGENT)}%. A fixed rule on the "
-            "agent's hand-made features, `priced-gain`, reaches "
-            f"{_share(default, 'priced-gain')}%. These are means over {unseen_text(run, CELLS)}."
-        ),
         "allocation-methods": markdown(
             ["Method", *outcomes], ([NAMES[m], *outcome(m)] for m in ranked)
         )
@@ -157,4 +151,4 @@ def _share(frame: pd.DataFrame, method: str) -> str:
 
 
 def _short_name(method: str) -> str:
-    return {AGENT: "**`ppo`**", FIRST_AGENT: "the `rows` policy"}.get(method, f"`{method}`")
+    return {AGENT: "`ppo`", FIRST_AGENT: "the `rows` policy"}.get(method, f"`{method}`")
