@@ -118,16 +118,25 @@ def _lead(run: Run) -> str:
 
 
 def _scenarios(run: Run) -> str:
-    others, rows = ["priced-gain", FIRST_AGENT, "best-gain"], []
-    for number, (name, settings) in enumerate(SCENARIOS.items()):
+    others = ["priced-gain", FIRST_AGENT, "best-gain"]
+    table = leads_by_scenario(run, "agent-scenario", SHIPPED, others, SCENARIOS)
+    return f"{table}\n\nMeans over {unseen_text(run, SCENARIO_CELLS)}."
+
+
+def leads_by_scenario(
+    run: Run, folder: str, shipped_run: str, others: list[str], scenarios: dict[str, dict[str, Any]]
+) -> str:
+    """A table of a shipped run's objective, and its lead over each of the other methods."""
+    rows = []
+    for number, (name, settings) in enumerate(scenarios.items()):
         cells = unseen_cells(run, SCENARIO_CELLS, **settings)
-        options = {"runs": [SHIPPED], "instances": cells, "bound": False}
-        frame = run.evaluate(f"agent-scenario-{number}", others, SCENARIO_CELLS, **options)
-        ours = sample(frame, AGENT)
+        options = {"runs": [shipped_run], "instances": cells, "bound": False}
+        frame = run.evaluate(f"{folder}-{number}", others, SCENARIO_CELLS, **options)
+        ours = sample(frame, f"ppo-{shipped_run}")
         leads = [intervals.difference(ours, sample(frame, other)).text("+.1f") for other in others]
         rows.append([name, f"{ours.mean():.1f}", *leads])
     header = ["Scenario", "Objective", *(f"Lead over {_short_name(other)}" for other in others)]
-    return f"{markdown(header, rows)}\n\nMeans over {unseen_text(run, SCENARIO_CELLS)}."
+    return markdown(header, rows)
 
 
 def _unlicensed_links(run: Run) -> str:

@@ -10,10 +10,10 @@ from d2du_agents.experiment import intervals
 from d2du_agents.ppo import runs
 from d2du_agents.report import style
 from results import Run, markdown, processor, sample
-from results.agent import CELLS, unseen_cells, unseen_text
+from results.agent import CELLS, SCENARIO_CELLS, leads_by_scenario, unseen_cells, unseen_text
 
 TABLES = ("readme-allocation", "channel-lead", "channel-settings", "channel-training")
-LEAD_CELLS, SETTING_CELLS = 200, 20
+LEAD_CELLS = 200
 AS_TRAINED = "rounds=12"  # with an option, a run's untrained networks get no row
 AGENT_RUN = f"shipped-channel:{AS_TRAINED}"
 AGENT = f"ppo-{AGENT_RUN}"
@@ -106,17 +106,9 @@ def _lead(run: Run) -> str:
 
 
 def _settings(run: Run) -> str:
-    others, rows = ["swap", "go", "priced-gain"], []
-    for number, (name, settings) in enumerate(SETTINGS.items()):
-        cells = unseen_cells(run, SETTING_CELLS, **settings)
-        options = {"runs": [AGENT_RUN], "instances": cells, "bound": False}
-        frame = run.evaluate(f"channel-setting-{number}", others, SETTING_CELLS, **options)
-        ours = sample(frame, AGENT)
-        leads = [intervals.difference(ours, sample(frame, other)).text("+.1f") for other in others]
-        rows.append([name, f"{ours.mean():.1f}", *leads])
-    header = ["Scenario", "Objective", *(f"Lead over `{other}`" for other in others)]
-    caption = f"Means over {unseen_text(run, SETTING_CELLS)}, and 3 training seeds."
-    return f"{markdown(header, rows)}\n\n{caption}"
+    others = ["swap", "go", "priced-gain"]
+    table = leads_by_scenario(run, "channel-setting", AGENT_RUN, others, SETTINGS)
+    return f"{table}\n\nMeans over {unseen_text(run, SCENARIO_CELLS)}, and 3 training seeds."
 
 
 def _training(run: Run) -> str:
